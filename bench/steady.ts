@@ -112,8 +112,8 @@ export async function steadyFigures({ minutes, rounds, triggerSeconds }: Load): 
   await using house = await Lakehouse.open(PACKAGE_ROOT);
   const events = RATE * (WARM_UP_SECONDS + minutes * 60);
   const figures = await streamed(house, events, triggerSeconds);
-  // The short triggers leave the most files.
-  if (triggerSeconds === undefined) return figures;
+  // Gold is the same whatever the triggers were, and takes long to make.
+  if (triggerSeconds !== undefined) return figures;
   progress(figuresInWords(figures));
   return [...figures, ...(await queryFigures(house, events - events / 100, rounds))];
 }
