@@ -1,4 +1,5 @@
 import type { Blueprint } from '../plan/blueprint.ts';
+import { imageWith } from '../plan/cluster.ts';
 import { awsOf } from '../plan/environment.ts';
 import { WeirError } from '../plan/errors.ts';
 import { addonDeployables } from './addons/index.ts';
@@ -37,7 +38,7 @@ export function patchedBundles(
       ? [...brokerBundles(environment), ...plan.topics.map((topic) => topicBundle(plan, topic))]
       : []),
     ...plan.pipelines.map((pipeline) => namespaceBundle(environment, pipeline)),
-    ...plan.jobs.map((job) => jobBundle(plan, job, options.image)),
+    ...plan.jobs.map((job) => jobBundle(plan, job, imageWith(options.image, job.libraries))),
     ...plan.workflows.map((workflow) => workflowBundle(plan, workflow)),
     ...plan.pipelines
       .map((pipeline) => plainObjectsBundle(pipeline, extraObjects.get(pipeline.id) ?? [], addons.releases))

@@ -36,13 +36,14 @@ function removal(selector: string): object {
   };
 }
 
-const attemptName = (step: Step): string => `attempt-${objectName(step.job)}`;
+export const MAIN_TEMPLATE = 'main';
+export const attemptName = (jobId: string): string => `attempt-${objectName(jobId)}`;
 
 /** Each attempt first removes what an earlier attempt or run left of the job, so there is never a second writer. */
 function attempt(step: Step, { retries, retryDelaySeconds }: WorkflowPolicy): object {
   const job = objectName(step.job);
   return {
-    name: attemptName(step),
+    name: attemptName(step.job),
     retryStrategy: { limit: retries, retryPolicy: 'Always', backoff: { duration: `${retryDelaySeconds}s`, factor: 2 } },
     steps: [
       [{ name: 'clear', template: 'clear-job', arguments: { parameters: [{ name: 'job', value: job }] } }],
@@ -51,15 +52,19 @@ function attempt(step: Step, { retries, retryDelaySeconds }: WorkflowPolicy): ob
   };
 }
 
-function templates({ steps, policy }: WorkflowPlan): object[] {
+export function mainTemplate(steps: readonly Step[]): object {
   const tasks = steps.map((step) => ({
     name: objectName(step.job),
-    template: attemptName(step),
+    template: attemptName(step.job),
     ...(step.after.length > 0 && { depends: step.after.map((id) => `${objectName(id)}.Succeeded`).join(' && ') }),
   }));
+  // A failed step holds up only those that wait for it.
+  return { name: MAIN_TEMPLATE, dag: { failFast: false, tasks } };
+}
+
+function templates({ steps, policy }: WorkflowPlan): object[] {
   return [
-    // A failed step holds up only those that wait for it.
-    { name: 'main', dag: { failFast: false, tasks } },
+    mainTemplate(steps),
     ...steps.map((step) => attempt(step, policy)),
     {
       name: 'clear-job',
@@ -92,7 +97,7 @@ function cronWorkflow(workflow: WorkflowPlan, account: string): KubernetesObject
       failedJobsHistoryLimit: policy.failedHistory,
       workflowMetadata: { labels },
       workflowSpec: {
-        entrypoint: 'main',
+        entrypoint: MAIN_TEMPLATE,
         onExit: 'clear-run',
         serviceAccountName: account,
         // Forbid knows only of scheduled runs. This holds back one that is started by hand, too.

@@ -3,9 +3,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { WeirError } from '../plan/errors.ts';
+import { addTestCommand } from './cases/command.ts';
 import { addCheckCommand } from './check/command.ts';
 import type { CommonOptions } from './commands/options.ts';
 import type { RunOptions } from './commands/run.ts';
+import type { SqlOptions } from './commands/sql.ts';
 import type { SynthOptions } from './commands/synth.ts';
 import { addViewCommands } from './commands/views.ts';
 import { addDiffCommand } from './diff/command.ts';
@@ -13,6 +15,7 @@ import { EXIT, UsageError } from './errors.ts';
 import { addOperatingCommands } from './operate/command.ts';
 import { printJson, printProblem } from './output.ts';
 import { PACKAGE_ROOT } from './paths.ts';
+import { addPeekCommand } from './peek/command.ts';
 import { addStatusCommands } from './status/command.ts';
 
 /** The formats beyond table and json, and the commands that print each. */
@@ -34,10 +37,10 @@ function withRunOptions(command: Command): Command {
     .argument('<pipeline>', "the pipeline's name")
     .option(
       '--input <NAME=PATH>',
-      'send a file with one record a line to the topic NAME, in place of samples; repeatable',
+      'in place of samples: a file or folder for the file source NAME, or a file of records for the topic NAME; repeatable',
       (value, earlier?: string[]) => [...(earlier ?? []), value],
     )
-    .option('--date <YYYY-MM-DD>', 'the day that samples are generated for (default: today in UTC)')
+    .option('--date <YYYY-MM-DD>', "the run's date, and that of its samples (default: today in UTC)")
     .option('--follow', 'keep going until interrupted');
 }
 
@@ -80,10 +83,13 @@ export function commandLine(done: (exitCode: number) => void): Command {
     .command('sql')
     .description('query the local tables, named pipeline.table')
     .argument('<query>', "one statement in DuckDB's SQL")
+    .option('--as-of <time>', 'read the tables as they were at this ISO 8601 date or time (default zone: UTC)')
     .action(async (query: string, _, command: Command) => {
       const { sql } = await import('./commands/sql.ts');
-      done(await sql(query, command.optsWithGlobals<CommonOptions>()));
+      done(await sql(query, command.optsWithGlobals<SqlOptions>()));
     });
+  addPeekCommand(program, done);
+  addTestCommand(program, done);
   program
     .command('synth')
     .description('write all that an environment deploys')

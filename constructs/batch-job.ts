@@ -1,12 +1,23 @@
 import type { Construct } from 'constructs';
 import type { z } from 'zod';
 import type { Declaration } from '../plan/blueprint.ts';
+import type { Grant } from '../plan/grants.ts';
+import { deadLettersPath } from '../plan/names.ts';
 import type { Program } from '../plan/plan.ts';
+import type { ILookup } from './binding.ts';
+import { FileSource } from './file-source.ts';
 import { bindLookups, declarationOf, filesOf, type FlowProps, flowSchema, loadTransform } from './flow.ts';
 import { type Assignment, Job } from './job.ts';
 import { refuse } from './place.ts';
-import { type Recomputation, recomputationOf, type RecomputeProps, recomputeSchema } from './recomputation.ts';
+import {
+  type Recomputation,
+  recomputationOf,
+  type RecomputeProps,
+  recomputeSchema,
+  screeningProblems,
+} from './recomputation.ts';
 import { recordAssignment, recordFlowProblems } from './record-flow.ts';
+import { Table } from './table.ts';
 
 export interface BatchJobProps extends FlowProps {
   /**
@@ -31,12 +42,28 @@ export class BatchJob extends Job<z.output<typeof schema>> {
       refuse(this, "'recompute' is set but 'transform' is not; add the query that computes the table");
     this.#transform = loadTransform(this, this.settings);
     this.#recomputation = recompute && recomputationOf(this, this.settings, recompute);
-    if (this.#recomputation) this.#recomputation.output.markAggregate('recompute');
-    else this.node.addValidation({ validate: () => recordFlowProblems(this.settings) });
+    const recomputation = this.#recomputation;
+    if (recomputation) recomputation.output.markOwned('recompute');
+    else if (this.settings.from instanceof FileSource) this.#claimForFiles();
+    this.node.addValidation({
+      validate: () =>
+        recomputation ? screeningProblems(this.settings, recomputation) : recordFlowProblems(this.settings),
+    });
   }
 
-  get recomputes(): boolean {
-    return this.#recomputation !== undefined;
+  /** The rows that its rules have set aside, in its output's columns and with `_reason`. */
+  get rejects(): ILookup {
+    const { to, rules } = this.settings;
+    if (Object.keys(rules).length === 0) refuse(this, "its 'rejects' are asked for, but it has no 'rules'; add some");
+    const path = deadLettersPath(this.stableId);
+    return {
+      bindLookup: () => ({
+        component: { class: 'weir_runtime.lookups:RejectsLookup', options: { path, columns: to.columns } },
+        columns: [...to.columns, { name: '_reason', type: 'string' }],
+        grants: [{ kind: 'storage', bucket: 'lake', prefix: path, access: 'read' }],
+        refs: to instanceof Table ? [to.ref] : to.bindSink().refs,
+      }),
+    };
   }
 
   override declaration(): Declaration {
@@ -53,6 +80,11 @@ export class BatchJob extends Job<z.output<typeof schema>> {
     }
     const { input, output, partitioning, reconcile } = this.#recomputation;
     const lookups = bindLookups(this.settings);
+    const { rules } = this.settings;
+    const screening = Object.keys(rules).length > 0 && { rules, deadLettersPath: deadLettersPath(this.stableId) };
+    const letters: Grant[] = screening
+      ? [{ kind: 'storage', bucket: 'lake', prefix: screening.deadLettersPath, access: 'write' }]
+      : [];
     return {
       work: {
         type: 'recompute',
@@ -63,11 +95,24 @@ export class BatchJob extends Job<z.output<typeof schema>> {
         ...(partitioning && { partitioning }),
         reconcile,
         generation: this.settings.generation,
+        ...(screening && { screening }),
       },
       files: filesOf(this, [transform, ...lookups.bindings]),
       reads: [input.ref, ...lookups.bindings.flatMap(({ refs }) => refs)],
       writes: [output.ref],
-      grants: [input.access('read'), output.access('write'), ...lookups.bindings.flatMap(({ grants }) => grants)],
+      grants: [
+        input.access('read'),
+        output.access('write'),
+        ...letters,
+        ...lookups.bindings.flatMap(({ grants }) => grants),
+      ],
     };
+  }
+
+  #claimForFiles(): void {
+    const { to } = this.settings;
+    if (!(to instanceof Table)) refuse(this, "'from' is a FileSource but 'to' is no Table; load the files into one");
+    to.refuseUnlessPlain(this, 'a file that changes');
+    to.markOwned('files');
   }
 }

@@ -24,7 +24,7 @@ export interface FlowProps extends JobProps {
   readonly from: ISource;
   readonly to: ISink;
   /**
-   * Makes the output's rows. Unless the job recomputes, it must pass the column `_origin` on.
+   * Makes the output's rows. Unless the job recomputes and has no rules, it must pass the column `_origin` on.
    * @default - columns are taken by name
    */
   readonly transform?: Code;
@@ -92,7 +92,7 @@ export interface BoundLookups {
   readonly bindings: Binding[];
 }
 
-export function bindLookups({ lookups }: Flow): BoundLookups {
+export function bindLookups({ lookups }: Pick<Flow, 'lookups'>): BoundLookups {
   const bound = Object.entries(lookups).map(([name, lookup]) => [name, lookup.bindLookup()] as const);
   return {
     components: Object.fromEntries(bound.map(([name, { component }]) => [name, component])),
@@ -100,9 +100,12 @@ export function bindLookups({ lookups }: Flow): BoundLookups {
   };
 }
 
+export function lookupColumns(lookups: Flow['lookups']): NonNullable<Declaration['lookups']> {
+  return Object.fromEntries(Object.entries(lookups).map(([name, lookup]) => [name, lookup.bindLookup().columns]));
+}
+
 export function declarationOf({ from, transform, lookups }: Flow): Declaration {
-  const columns = Object.entries(lookups).map(([name, lookup]) => [name, lookup.bindLookup().columns] as const);
-  return { sources: transform?.sources ?? {}, input: from.columns, lookups: Object.fromEntries(columns) };
+  return { sources: transform?.sources ?? {}, input: from.columns, lookups: lookupColumns(lookups) };
 }
 
 /** The job's files from all their sources. They share one folder. */

@@ -26,6 +26,7 @@ export const grantSchema: z.ZodType<Grant> = z.discriminatedUnion(
         .array(z.string().regex(/^[a-z0-9-]+:[A-Za-z0-9]+\*?$/, 'must name an action, such as sqs:SendMessage'))
         .min(1),
       resources: z.array(z.string().startsWith('arn:', 'must be an ARN')).min(1),
+      condition: z.record(z.string(), z.record(z.string(), z.union([z.string(), z.array(z.string())]))).optional(),
     }),
     z.strictObject({
       kind: z.literal('network'),

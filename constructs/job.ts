@@ -4,6 +4,7 @@ import type { Declaration } from '../plan/blueprint.ts';
 import { EVENT_LOGS_PREFIX } from '../plan/cluster.ts';
 import type { Environment } from '../plan/environment.ts';
 import { distinctGrants, type Grant } from '../plan/grants.ts';
+import { lineagePath } from '../plan/names.ts';
 import type { JobPlan, Ref } from '../plan/plan.ts';
 import type { Thresholds } from '../plan/settings/alerts.ts';
 import { type Profile, type Tuning, tuningSchema } from '../plan/settings/spark.ts';
@@ -25,7 +26,7 @@ export const jobSchema = memberSchema.extend(
 );
 
 /** What a job does and touches. */
-export interface Assignment {
+export interface Assignment extends Pick<JobPlan, 'guards' | 'libraries'> {
   readonly work: Work;
   readonly files: Readonly<Record<string, string>>;
   readonly reads: readonly Ref[];
@@ -61,7 +62,7 @@ export abstract class Job<Settings extends MemberProps & Sizing = MemberProps & 
 
   toPlan(): JobPlan {
     const { spark, alerts } = this.environment;
-    const { work, files, reads, writes, grants } = this.assignment();
+    const { work, files, reads, writes, guards, libraries, grants } = this.assignment();
     const { settings, override } = this;
     const name = this.profile();
     const { driver, executor, executors, conf } = spark[name];
@@ -72,6 +73,12 @@ export abstract class Job<Settings extends MemberProps & Sizing = MemberProps & 
       prefix: `${EVENT_LOGS_PREFIX}/${this.stableId}`,
       access: 'write',
     };
+    const lineage: Grant = {
+      kind: 'storage',
+      bucket: 'artifacts',
+      prefix: lineagePath(this.stableId),
+      access: 'write',
+    };
     return {
       ...this.memberPlan(),
       kind: this.kind,
@@ -79,7 +86,9 @@ export abstract class Job<Settings extends MemberProps & Sizing = MemberProps & 
       files,
       reads: [...new Set(reads)].sort(),
       writes: [...new Set(writes)].sort(),
-      grants: distinctGrants([...grants, ...this.#grants, eventLogs]),
+      ...(guards && { guards: [...new Set(guards)].sort() }),
+      ...(libraries && { libraries }),
+      grants: distinctGrants([...grants, ...this.#grants, eventLogs, ...(work.type === 'maintain' ? [] : [lineage])]),
       compute: computeOf(this, { driver, executor, executors }, load, [settings, override]),
       ...(load && { load }),
       sparkConf: {

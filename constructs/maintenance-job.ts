@@ -3,8 +3,7 @@ import { z } from 'zod';
 import type { Grant } from '../plan/grants.ts';
 import { CHECKPOINT_BACKUPS, checkpointRoot, DEAD_LETTER_DATE } from '../plan/names.ts';
 import { DAY } from '../plan/settings/fields.ts';
-import type { MaintainedTable, MaintainWork, RecordWork, WindowWork } from '../plan/work.ts';
-import { BatchJob } from './batch-job.ts';
+import { deadLettersOf, isCheckpointed, type MaintainedTable, type MaintainWork, type Work } from '../plan/work.ts';
 import { type Assignment, Job, type JobProps, jobSchema } from './job.ts';
 import type { Pipeline } from './pipeline.ts';
 import { refuse } from './place.ts';
@@ -59,7 +58,7 @@ const DEFAULT_WORKFLOW = 'maintenance';
 class DefaultMaintenance extends MaintenanceJob {
   override assignment(): Assignment & { readonly work: MaintainWork } {
     const usual = super.assignment();
-    const live = checkpointedJobsOf(this.pipeline);
+    const live = worksOf(this.pipeline).flatMap(({ id, work }) => (isCheckpointed(work) ? [{ id, work }] : []));
     if (live.length === 0) return usual;
     const checkpoints = {
       jobs: live.map(({ id, work }) => ({ path: checkpointRoot(id), generation: work.generation })),
@@ -74,11 +73,13 @@ class DefaultMaintenance extends MaintenanceJob {
   protected override maintained(): MaintainedTable[] {
     const days = Math.ceil(this.environment.maintenance.deadLetterRetentionSeconds / DAY);
     const retention = { column: DEAD_LETTER_DATE, days };
-    const deadLetters = checkpointedJobsOf(this.pipeline).flatMap(({ id, work }) =>
-      work.type === 'records'
-        ? [{ id: `${id}/dead-letters`, path: work.deadLettersPath, zOrderBy: [], retention }]
-        : [],
-    );
+    const deadLetters = worksOf(this.pipeline).flatMap(({ id, work }) => {
+      const path = deadLettersOf(work);
+      // An aggregate's letters are part of its result, however old they are.
+      return path
+        ? [{ id: `${id}/dead-letters`, path, zOrderBy: [], ...(work.type === 'records' && { retention }) }]
+        : [];
+    });
     return [...super.maintained(), ...deadLetters];
   }
 }
@@ -99,21 +100,11 @@ export function isDefaultMaintenance(construct: Construct): boolean {
   return jobs.some((job) => job instanceof DefaultMaintenance);
 }
 
-/** The jobs that follow their input with a checkpoint. */
-function checkpointedJobsOf(pipeline: Pipeline): { id: string; work: RecordWork | WindowWork }[] {
-  return pipeline.node
-    .findAll()
-    .filter(isCheckpointed)
-    .flatMap((job) => {
-      const { work } = job.assignment();
-      return work.type === 'records' || work.type === 'windows' ? [{ id: job.stableId, work }] : [];
-    });
-}
-
-function isCheckpointed(construct: Construct): construct is Job {
-  return construct instanceof BatchJob
-    ? !construct.recomputes
-    : construct instanceof Job && construct.kind === 'stream';
+function worksOf(pipeline: Pipeline): { id: string; work: Work }[] {
+  const jobs = pipeline.node.findAll().filter((job): job is Job => job instanceof Job);
+  return jobs
+    .filter((job) => !(job instanceof MaintenanceJob))
+    .map((job) => ({ id: job.stableId, work: job.assignment().work }));
 }
 
 /** Gives each pipeline that needs one a nightly workflow, in place of any that an earlier call gave it. */
@@ -129,7 +120,8 @@ export function addDefaultMaintenance(pipelines: readonly Pipeline[]): void {
   for (const pipeline of pipelines) {
     const own = pipeline.node.findAll().filter((table): table is Table => table instanceof Table);
     const tables = own.filter((table) => !covered.has(table));
-    if (tables.length === 0 && !pipeline.node.findAll().some(isCheckpointed)) continue;
+    if (tables.length === 0 && !worksOf(pipeline).some(({ work }) => isCheckpointed(work) || deadLettersOf(work)))
+      continue;
     const taken = pipeline.node.tryFindChild(DEFAULT_JOB) ?? pipeline.node.tryFindChild(DEFAULT_WORKFLOW);
     if (taken) refuse(taken, "this name is kept for the pipeline's nightly maintenance; choose another");
     // There is often little to do, so it starts small and grows to the profile's size.

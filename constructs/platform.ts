@@ -3,6 +3,7 @@ import type { Blueprint, KubernetesObject, Place } from '../plan/blueprint.ts';
 import type { Environment } from '../plan/environment.ts';
 import { WeirError } from '../plan/errors.ts';
 import { PLAN_FORMAT_VERSION, type Ref } from '../plan/plan.ts';
+import { FileSource } from './file-source.ts';
 import { Job } from './job.ts';
 import { addDefaultMaintenance, isDefaultMaintenance } from './maintenance-job.ts';
 import { Member } from './member.ts';
@@ -81,12 +82,14 @@ export class Platform extends PlatformBase {
     const kept = <Item extends { readonly target?: Ref }>(items: readonly Item[]): Item[] =>
       items.filter(({ target }) => !isPartial || target === undefined || places.has(target));
     const topics = members.filter((member) => member instanceof Topic);
+    const fileSources = members.filter((member) => member instanceof FileSource);
     return {
       plan: {
         formatVersion: PLAN_FORMAT_VERSION,
         environment: isPartial ? withOwnersOf(pipelines, this.environment) : this.environment,
         pipelines: plansOf(pipelines),
         topics: plansOf(topics),
+        fileSources: plansOf(fileSources),
         tables: plansOf(members.filter((member) => member instanceof Table)),
         jobs: plansOf(jobs),
         workflows: plansOf(members.filter((member) => member instanceof Workflow)),
@@ -97,7 +100,9 @@ export class Platform extends PlatformBase {
       acknowledgements: this.acknowledgements,
       awsTransforms: [...this.awsTransforms],
       extraObjects: new Map(pipelines.map((pipeline) => [pipeline.stableId, plainObjects(pipeline)])),
-      samples: new Map(topics.flatMap(({ stableId, samples }) => (samples ? [[stableId, samples] as const] : []))),
+      samples: new Map(
+        [...topics, ...fileSources].flatMap(({ ref, samples }) => (samples ? [[ref, samples] as const] : [])),
+      ),
       suppressions: kept(this.checks.suppressions),
       rules: kept(this.checks.rules),
       declarations: new Map(jobs.map((job) => [job.ref, job.declaration()])),

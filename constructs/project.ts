@@ -20,7 +20,7 @@ export function environmentNames(root: string): string[] {
   return entriesOf(join(root, 'environments')).flatMap((file) => /^([^.]+)\.ts$/.exec(file)?.[1] ?? []);
 }
 
-async function defaultExport(file: string): Promise<unknown> {
+export async function defaultExport(file: string): Promise<unknown> {
   const loaded = (await import(pathToFileURL(file).href)) as { default?: unknown };
   return loaded.default;
 }

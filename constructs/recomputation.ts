@@ -57,16 +57,18 @@ export interface Recomputation {
   readonly reconcile: Settings['reconcile'];
 }
 
+/** A dead letter says which record it stands for. Known only once every table's writer is. */
+export function screeningProblems({ rules }: Flow, { input }: Recomputation): string[] {
+  if (Object.keys(rules).length === 0 || input.toRef().hasOrigin) return [];
+  return [
+    `'rules' is set, but the rows of '${input.node.id}' stand for no record that could be set aside; use 'recompute.reconcile' or a QualitySuite`,
+  ];
+}
+
 export function recomputationOf(job: IConstruct, flow: Flow, settings: Settings): Recomputation {
   const { from: input, to: output } = flow;
   if (!(input instanceof Table && output instanceof Table)) {
     refuse(job, "'recompute' is set but 'from' or 'to' is not a Table; land the records in a table first");
-  }
-  if (Object.keys(flow.rules).length > 0) {
-    refuse(
-      job,
-      "'rules' is set, but an aggregate has no record to set aside; use 'recompute.reconcile' or a ValidationJob",
-    );
   }
   output.refuseUnlessPlain(job, "'recompute'");
   if (output.partitions.some(({ name }) => name === ARRIVAL_DATE)) {

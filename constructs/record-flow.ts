@@ -1,8 +1,10 @@
+import type { Grant } from '../plan/grants.ts';
 import { checkpointRoot, deadLettersPath, generationPath } from '../plan/names.ts';
 import { isAggregate, type Program } from '../plan/plan.ts';
 import type { RecordWork } from '../plan/work.ts';
 import type { Pace } from './binding.ts';
 import { bindLookups, filesOf, type Flow } from './flow.ts';
+import { FileSource } from './file-source.ts';
 import type { Assignment } from './job.ts';
 import type { Member } from './member.ts';
 import { Table } from './table.ts';
@@ -22,7 +24,13 @@ export function recordAssignment(
   const sink = flow.to.bindSink();
   const lookups = bindLookups(flow);
   const inputs = [source, ...lookups.bindings];
-  const checkpoints = checkpointRoot(job.stableId);
+  const byFile = flow.from instanceof FileSource;
+  const checkpoints: Grant = {
+    kind: 'storage',
+    bucket: 'checkpoints',
+    prefix: checkpointRoot(job.stableId),
+    access: 'write',
+  };
   const deadLetters = deadLettersPath(job.stableId);
   return {
     work: {
@@ -37,13 +45,14 @@ export function recordAssignment(
       generation: flow.generation,
       ...(triggerSeconds !== undefined && { triggerSeconds, hungAfterSeconds }),
       ...(acceptLoss !== undefined && { acceptLoss }),
+      ...(byFile && { byFile }),
     },
     files: filesOf(job, [transform, sink, ...inputs]),
     reads: inputs.flatMap(({ refs }) => refs),
     writes: sink.refs,
     grants: [
       ...[sink, ...inputs].flatMap(({ grants }) => grants),
-      { kind: 'storage', bucket: 'checkpoints', prefix: checkpoints, access: 'write' },
+      ...(byFile ? [] : [checkpoints]),
       { kind: 'storage', bucket: 'lake', prefix: deadLetters, access: 'write' },
     ],
   };
@@ -64,6 +73,9 @@ export function recordFlowProblems({ from, to }: Flow): string[] {
     problems.push(
       `'to' is the table '${to.node.id}', which another job recomputes and would overwrite; write to another`,
     );
+  }
+  if (to instanceof Table && to.write.mode === 'files' && !(from instanceof FileSource)) {
+    problems.push(`'to' is the table '${to.node.id}', which holds the rows of another job's files; write to another`);
   }
   return problems;
 }

@@ -3,8 +3,10 @@ import type { z } from 'zod';
 import type { Declaration } from '../plan/blueprint.ts';
 import type { Program } from '../plan/plan.ts';
 import { positiveCount } from '../plan/settings/fields.ts';
+import { FileSource } from './file-source.ts';
 import { declarationOf, type FlowProps, flowSchema, loadTransform } from './flow.ts';
 import type { Assignment } from './job.ts';
+import { refuse } from './place.ts';
 import { recordAssignment, recordFlowProblems } from './record-flow.ts';
 import { Stream, type StreamProps, streamSchema } from './stream.ts';
 import { Table } from './table.ts';
@@ -25,6 +27,7 @@ export class StreamingJob extends Stream<z.output<typeof schema>> {
 
   constructor(scope: Construct, name: string, props: StreamingJobProps) {
     super(scope, name, schema, props);
+    if (this.settings.from instanceof FileSource) refuse(this, "'from' is a FileSource; load it with a BatchJob");
     this.#transform = loadTransform(this, this.settings);
     if (this.settings.to instanceof Table) this.settings.to.noteStreamFrom(this.settings.from);
     this.node.addValidation({ validate: () => recordFlowProblems(this.settings) });

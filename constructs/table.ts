@@ -73,7 +73,7 @@ const schema = memberSchema.extend({
 const ARRIVAL_COLUMN: Column = { name: ARRIVAL_DATE, type: 'date' };
 const PARTITION_TYPES: readonly string[] = ['date', 'string', 'int', 'bigint', 'boolean'];
 
-/** `TableSource`'s own limit. */
+/** The most that a reader takes at a time, unless the table's rate asks for more. */
 const USUAL_BATCH_BYTES = 2 * 1024 ** 3;
 
 const SINK_CLASSES = {
@@ -81,6 +81,7 @@ const SINK_CLASSES = {
   deduplicate: 'deduplicate:DeduplicateSink',
   merge: 'merge:MergeSink',
   history: 'history:HistorySink',
+  files: 'by_file:ByFileSink',
 };
 
 /** A Delta table in the lake. */
@@ -129,12 +130,13 @@ export class Table<const Declared extends Columns = Columns>
   /** @internal Refuses a job that would overwrite rows which are another's, or which a key is meant to keep. */
   refuseUnlessPlain(job: IConstruct, overwriter: string): void {
     if (this.#write.mode === 'append') return;
-    const why = isAggregate(this.#write) ? 'another job recomputes it too; keep one' : "it has a 'key'; remove that";
+    const rival = `another job ${this.#write.mode === 'files' ? 'loads files into' : 'recomputes'} it too; keep one`;
+    const why = 'key' in this.#write ? "it has a 'key'; remove that" : rival;
     refuse(job, `${overwriter} would overwrite the table '${this.node.id}', but ${why}`);
   }
 
-  /** @internal Called by the job that computes the table. */
-  markAggregate(mode: AggregateMode): void {
+  /** @internal Called by a job that replaces the table's rows, and so must be its only writer. */
+  markOwned(mode: AggregateMode | 'files'): void {
     this.#write = { mode };
   }
 
@@ -145,7 +147,7 @@ export class Table<const Declared extends Columns = Columns>
 
   bindSource({ triggerSeconds }: Pace = {}): Binding {
     const bytes = batchBytes(this.expectedRate ?? 0, triggerSeconds ?? 0);
-    return this.#binding('sources.table:TableSource', 'read', bytes > USUAL_BATCH_BYTES ? { max_bytes: bytes } : {});
+    return this.#binding('sources.table:TableSource', 'read', { max_bytes: Math.max(bytes, USUAL_BATCH_BYTES) });
   }
 
   bindLookup(): LookupBinding {

@@ -38,6 +38,7 @@ export class ValidationJob extends Job<z.output<typeof schema>> {
       files: {},
       reads: [table.ref],
       writes: [],
+      guards: [table.ref],
       grants: [
         table.access('read'),
         { kind: 'storage', bucket: 'checkpoints', prefix: checkpointPath, access: 'write' },

@@ -58,7 +58,7 @@ export class WindowedJob<Input extends Columns = Columns, Output extends Columns
   constructor(scope: Construct, name: string, props: WindowedJobProps<Input, Output>) {
     super(scope, name, schema, props);
     checkWindows(this, this.settings);
-    this.settings.to.markAggregate('windows');
+    this.settings.to.markOwned('windows');
     this.node.addValidation({ validate: () => unfollowable(this.settings.from) });
   }
 

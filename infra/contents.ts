@@ -5,8 +5,13 @@ import type { Environment } from '../plan/environment.ts';
 import { WeirError } from '../plan/errors.ts';
 import type { AwsDescription } from './aws/index.ts';
 
-/** The name of the image's build among the AWS resources. */
-export const IMAGE = 'image';
+export interface ImageBuild {
+  /** Among the AWS resources. */
+  readonly name: string;
+  readonly reference: string;
+  /** The Dockerfile's stage. */
+  readonly target: string;
+}
 
 const ROLE_ARN = /arn:aws:iam::\d{12}:role\/[\w.-]+/g;
 
@@ -44,7 +49,7 @@ export function clusterSteps(
   environment: Environment,
   { bundles, releases }: Deployables,
   aws: AwsDescription,
-  image: string,
+  images: readonly ImageBuild[],
 ): Step[] {
   const byRole = new Map(
     [...aws.jobs].map(([id, parts]) => [roleArn(environment, jobRoleName(environment, id)), parts]),
@@ -55,7 +60,7 @@ export function clusterSteps(
     const afterAws = [
       // A step that waits for another waits for the foundation through it.
       ...(after.length === 0 ? aws.foundation : []),
-      ...(text.includes(image) ? [IMAGE] : []),
+      ...images.filter(({ reference }) => text.includes(reference)).map(({ name }) => name),
       ...(text.match(ROLE_ARN) ?? []).flatMap((arn) => byRole.get(arn) ?? []),
       ...afterTopics.flatMap((topicName) => aws.topics.get(topicName) ?? []),
     ];

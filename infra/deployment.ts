@@ -6,8 +6,8 @@ import type { AwsResource, Blueprint, PlacedTransform } from '../plan/blueprint.
 import type { Environment } from '../plan/environment.ts';
 import { WeirError } from '../plan/errors.ts';
 import { type AwsDescription, describeAws } from './aws/index.ts';
-import { clusterSteps, type Step } from './contents.ts';
-import { imageReference } from './image.ts';
+import { clusterSteps, type ImageBuild, type Step } from './contents.ts';
+import { imageBuilds, imageReference } from './image.ts';
 import { expandPlaceholders, holdsAuthoredText } from './placeholders.ts';
 import { referencesIn } from './references.ts';
 
@@ -15,6 +15,8 @@ export interface Deployment extends Pick<Deployables, 'bundles' | 'releases'> {
   readonly environment: Environment;
   /** The job image, with its tag. */
   readonly image: string;
+  /** That image, and one for each set of libraries that a job needs. */
+  readonly images: readonly ImageBuild[];
   readonly aws: AwsDescription;
   /** The bundles and releases, each after those that it needs. */
   readonly steps: readonly Step[];
@@ -75,5 +77,14 @@ export function describeDeployment(blueprint: Blueprint): Deployment {
 
   const aws = { ...described, resources };
   const { bundles, releases } = contents;
-  return { environment, image, aws, bundles, releases, steps: clusterSteps(environment, contents, aws, image) };
+  const images = imageBuilds(image, blueprint.plan.jobs);
+  return {
+    environment,
+    image,
+    images,
+    aws,
+    bundles,
+    releases,
+    steps: clusterSteps(environment, contents, aws, images),
+  };
 }

@@ -2,8 +2,10 @@ import { createHash } from 'node:crypto';
 import { globSync, readFileSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { imageRepository } from '../plan/cluster.ts';
+import { imageRepository, imageWith } from '../plan/cluster.ts';
 import type { Environment } from '../plan/environment.ts';
+import type { JobPlan } from '../plan/plan.ts';
+import type { ImageBuild } from './contents.ts';
 
 /** The job image's build context. */
 export const RUNTIME_FOLDER = fileURLToPath(new URL('../runtime', import.meta.url));
@@ -28,4 +30,12 @@ export function imageTag(folder: string): string {
 
 export function imageReference(environment: Environment): string {
   return `${imageRepository(environment)}:${imageTag(RUNTIME_FOLDER)}`;
+}
+
+export function imageBuilds(image: string, jobs: readonly JobPlan[]): ImageBuild[] {
+  const further = [...new Set(jobs.flatMap(({ libraries }) => libraries ?? []))].sort();
+  return [
+    { name: 'image', reference: image, target: 'job' },
+    ...further.map((target) => ({ name: `image/${target}`, reference: imageWith(image, target), target })),
+  ];
 }

@@ -90,8 +90,8 @@ export interface Blueprint {
   readonly awsTransforms: readonly PlacedTransform[];
   /** The plain cdk8s objects that pipelines carry, by pipeline id. */
   readonly extraObjects: ReadonlyMap<string, readonly KubernetesObject[]>;
-  /** The generators of sample records for a local run, by topic id. */
-  readonly samples: ReadonlyMap<string, Program>;
+  /** The generators of sample records for a local run, by topic or file source. */
+  readonly samples: ReadonlyMap<Ref, Program>;
   readonly suppressions: readonly Suppression[];
   readonly rules: readonly AddedRule[];
   readonly declarations: ReadonlyMap<Ref, Declaration>;

@@ -78,6 +78,11 @@ export function roleArn(environment: Environment, name: string): string {
   return `arn:aws:iam::${awsOf(environment).account}:role/${name}`;
 }
 
+/** The job image, or its twin with more libraries. */
+export function imageWith(image: string, libraries: string | undefined): string {
+  return libraries === undefined ? image : `${image}-${libraries}`;
+}
+
 /** The job image's ECR repository, without a tag. */
 export function imageRepository(environment: Environment): string {
   const { account, region } = awsOf(environment);

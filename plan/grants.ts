@@ -22,6 +22,8 @@ export interface AwsGrant {
   readonly kind: 'aws';
   readonly actions: readonly string[];
   readonly resources: readonly string[];
+  /** As in IAM: values by key by operator. */
+  readonly condition?: Readonly<Record<string, Readonly<Record<string, string | readonly string[]>>>>;
 }
 
 /** Outgoing TCP connections. */

@@ -139,7 +139,7 @@ function coversEveryResource(arn: string): boolean {
   return (service === 's3' ? /^([*?]|$)/ : /^([\w-]+[/:])?\/?([*?]|$)/).test(rest.join(':'));
 }
 
-function authoredStatement(id: string, { actions, resources }: AwsGrant, index: number): Statement {
+function authoredStatement(id: string, { actions, resources, condition }: AwsGrant, index: number): Statement {
   const action = actions.find((candidate) => !/^[\w-]+:\w/.test(candidate));
   if (action !== undefined) {
     throw new WeirError(`${id}: the grant of '${action}' covers a whole service; name the actions that the job calls`);
@@ -150,7 +150,13 @@ function authoredStatement(id: string, { actions, resources }: AwsGrant, index: 
       `${id}: the grant on '${resource}' covers every resource of its kind; give a whole ARN with a name, or the start of one`,
     );
   }
-  return { Sid: `Granted${index + 1}`, Effect: 'Allow', Action: actions, Resource: resources };
+  return {
+    Sid: `Granted${index + 1}`,
+    Effect: 'Allow',
+    Action: actions,
+    Resource: resources,
+    ...(condition && { Condition: condition }),
+  };
 }
 
 /** What these grants allow. The data key's ARN is a placeholder. */

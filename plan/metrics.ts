@@ -66,6 +66,10 @@ export const RUN_METRICS = {
   runDeadLetters: 'weir_run_dead_letters',
   /** Partitions of an aggregate that were left as they are, because part of their input has expired. */
   runSkippedPartitions: 'weir_run_skipped_partitions',
+  /** Files in a source's folder that cannot be loaded. */
+  runRefusedFiles: 'weir_run_refused_files',
+  /** By `check`, 1 or 0. It is of the last run that judged the table, whether or not that succeeded. */
+  runCheckHolds: 'weir_run_check_holds',
 } as const;
 
 export const METRICS = { ...STREAM_METRICS, ...RUN_METRICS } as const;

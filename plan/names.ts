@@ -7,6 +7,9 @@ import type { Layer } from './plan.ts';
 export const KAFKA_BOOTSTRAP_VARIABLE = 'WEIR_KAFKA_BOOTSTRAP';
 /** The environment variable that holds a local run's data folder. */
 export const DATA_VARIABLE = 'WEIR_DATA';
+/** The environment variables that hold a run's UUID and its date. All its steps get the same. */
+export const RUN_ID_VARIABLE = 'WEIR_RUN_ID';
+export const RUN_DATE_VARIABLE = 'WEIR_RUN_DATE';
 
 /** The partition column of every dead-letter table. */
 export const DEAD_LETTER_DATE = 'rejected_date';
@@ -38,6 +41,16 @@ export function tablePath(layer: Layer, tableId: string): string {
 export function deadLettersPath(jobId: string): string {
   return `bronze/dead-letters.d/${jobId}`;
 }
+
+/** Where a source's files arrive in the lake. They are raw input too. */
+export function landingPath(sourceId: string): string {
+  return `bronze/landing.d/${sourceId}`;
+}
+
+/** These three are within the artifacts bucket. */
+export const lineagePath = (jobId: string): string => `lineage/${jobId}`;
+export const reportsPath = (jobId: string): string => `quality/${jobId}`;
+export const exportsPath = (jobId: string): string => `exports/${jobId}`;
 
 /** Holds every generation of a job's checkpoint. */
 export function checkpointRoot(jobId: string): string {

@@ -2,12 +2,13 @@ import type { JobPlan, Ref, Step } from './plan.ts';
 
 const shares = (some: readonly Ref[], others: readonly Ref[]): boolean => some.some((ref) => others.includes(ref));
 
-/** Writers go before readers, a table's validation before its other readers, and its maintenance last. */
+/** Writers go before readers, a table's checks before its other readers, and its maintenance last. */
 function waitsFor(job: JobPlan, other: JobPlan): boolean {
   if (job === other || other.work.type === 'maintain') return false;
   if (job.work.type === 'maintain') return shares(job.writes, [...other.writes, ...other.reads]);
-  if (other.work.type === 'validate') return job.work.type !== 'validate' && shares(job.reads, other.reads);
-  return shares(job.reads, other.writes);
+  if (other.guards === undefined) return shares(job.reads, other.writes);
+  // A check cannot hold back a job whose output it needs.
+  return job.guards === undefined && shares(job.reads, other.guards) && !shares(job.writes, other.reads);
 }
 
 export interface Ordering {

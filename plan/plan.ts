@@ -15,6 +15,7 @@ export interface Plan {
   readonly environment: Environment;
   readonly pipelines: readonly PipelinePlan[];
   readonly topics: readonly TopicPlan[];
+  readonly fileSources: readonly FileSourcePlan[];
   readonly tables: readonly TablePlan[];
   readonly jobs: readonly JobPlan[];
   readonly workflows: readonly WorkflowPlan[];
@@ -41,7 +42,7 @@ export interface Member {
   readonly description?: string;
 }
 
-export type Kind = 'pipeline' | 'topic' | 'table' | 'job' | 'workflow' | 'warehouse';
+export type Kind = 'pipeline' | 'topic' | 'files' | 'table' | 'job' | 'workflow' | 'warehouse';
 
 /** Names one thing in a Plan, as in `table:orders/paid`. */
 export type Ref = `${Kind}:${string}`;
@@ -68,6 +69,22 @@ export interface TopicPlan extends Member {
   readonly config: Readonly<Record<string, string>>;
 }
 
+export const DATE_ORDERS = ['day-first', 'month-first'] as const;
+export const DECIMAL_MARKS = ['point', 'comma'] as const;
+
+export interface FileSourcePlan extends Member {
+  /** Within the lake. */
+  readonly folder: string;
+  /** An S3 address that is read in place of the folder. */
+  readonly location?: string;
+  readonly columns: readonly Column[];
+  readonly optional: readonly string[];
+  readonly aliases: Readonly<Record<string, readonly string[]>>;
+  readonly dateOrder?: (typeof DATE_ORDERS)[number];
+  readonly decimalMark?: (typeof DECIMAL_MARKS)[number];
+  readonly expectedEverySeconds?: number;
+}
+
 export type Layer = 'bronze' | 'silver' | 'gold';
 
 export type WriteMode =
@@ -75,6 +92,7 @@ export type WriteMode =
   | { readonly mode: 'deduplicate'; readonly key: readonly string[]; readonly withinSeconds: number }
   | { readonly mode: 'merge'; readonly key: readonly string[]; readonly orderBy: string }
   | { readonly mode: 'history'; readonly key: readonly string[]; readonly orderBy: string }
+  | { readonly mode: 'files' }
   | { readonly mode: AggregateMode };
 
 /** The rows of such a table stand for no single record, and one job owns them all. */
@@ -91,6 +109,9 @@ export interface TablePlan extends Member, TableRef {
   readonly retention?: { readonly column: string; readonly days: number };
 }
 
+/** A set of Python libraries beyond the runtime's own, which is locked in `runtime/` and has an image of its own. */
+export type Libraries = 'quality';
+
 export interface JobPlan extends Member {
   /** A stream runs for ever; a batch is a step of a workflow. */
   readonly kind: 'stream' | 'batch';
@@ -99,6 +120,9 @@ export interface JobPlan extends Member {
   readonly files: Readonly<Record<string, string>>;
   readonly reads: readonly Ref[];
   readonly writes: readonly Ref[];
+  /** For a step that judges tables: those whose other readers wait until it has succeeded. */
+  readonly guards?: readonly Ref[];
+  readonly libraries?: Libraries;
   readonly grants: readonly Grant[];
   readonly compute: Compute;
   /** For a stream whose input has a stated rate. */

@@ -1,7 +1,8 @@
+import { type Dataset, datasetsOf } from './datasets.ts';
 import type { Environment } from './environment.ts';
 import { grantsOfKind } from './grants.ts';
 import { kafkaClientOptions } from './kafka-client.ts';
-import { bucketName, consumerGroupPrefix, DATA_VARIABLE } from './names.ts';
+import { bucketName, consumerGroupPrefix, DATA_VARIABLE, lineagePath } from './names.ts';
 import type { JobPlan } from './plan.ts';
 import type { Work } from './work.ts';
 
@@ -12,6 +13,7 @@ export const SPEC_FILE = 'spec.json';
 export interface Addresses {
   readonly lake: string;
   readonly checkpoints: string;
+  readonly artifacts: string;
   /** Kafka client settings, for a job that touches a topic. */
   readonly kafka?: Readonly<Record<string, string>>;
 }
@@ -23,9 +25,11 @@ export interface JobSpec {
   readonly consumerGroupPrefix: string;
   readonly addresses: Addresses;
   readonly work: Work;
+  /** Maintenance brings no data anywhere, and so has none. */
+  readonly lineage?: { readonly path: string; readonly inputs: Dataset[]; readonly outputs: Dataset[] };
 }
 
-function storageAddress(environment: Environment, bucket: 'lake' | 'checkpoints'): string {
+function storageAddress(environment: Environment, bucket: 'lake' | 'checkpoints' | 'artifacts'): string {
   return environment.aws === undefined ? `\${${DATA_VARIABLE}}/${bucket}` : `s3a://${bucketName(environment, bucket)}`;
 }
 
@@ -38,9 +42,11 @@ export function jobSpec(environment: Environment, job: JobPlan): JobSpec {
     addresses: {
       lake: storageAddress(environment, 'lake'),
       checkpoints: storageAddress(environment, 'checkpoints'),
+      artifacts: storageAddress(environment, 'artifacts'),
       ...(usesKafka && { kafka: kafkaClientOptions(environment, job) }),
     },
     work: job.work,
+    ...(job.work.type !== 'maintain' && { lineage: { path: lineagePath(job.id), ...datasetsOf(job.work) } }),
   };
 }
 

@@ -47,6 +47,8 @@ export interface RecordWork {
   readonly hungAfterSeconds?: number;
   /** The mark from the message of a job that stopped at lost input. It lets the job go on from that one place. */
   readonly acceptLoss?: string;
+  /** Whether it loads whole files, each of which replaces its own rows. It then has no use for its checkpoint. */
+  readonly byFile?: true;
 }
 
 export interface Windows {
@@ -94,6 +96,8 @@ export interface RecomputeWork {
   /** Pairs of aggregates that must be equal before anything is committed. */
   readonly reconcile: Readonly<Record<string, { readonly input: string; readonly output: string }>>;
   readonly generation: number;
+  /** Rows that break a rule go to dead letters, which are replaced with their partition. */
+  readonly screening?: { readonly rules: Readonly<Record<string, string>>; readonly deadLettersPath: string };
 }
 
 /** Fails unless aggregate conditions hold over the changed partitions of a table. */
@@ -102,6 +106,46 @@ export interface ValidateWork {
   readonly table: TableRef;
   readonly assertions: Readonly<Record<string, string>>;
   readonly checkpointPath: string;
+}
+
+export interface Verdicts {
+  /** Whether a check that does not hold fails the step. */
+  readonly blocks: boolean;
+  /** Within the artifacts bucket. */
+  readonly reportsPath: string;
+}
+
+/** In Great Expectations' own words. */
+export interface GreatExpectation {
+  readonly type: string;
+  readonly arguments: Readonly<Record<string, unknown>>;
+}
+
+export interface SuiteWork extends Verdicts {
+  readonly type: 'suite';
+  readonly table: TableRef;
+  readonly checks: Readonly<Record<string, GreatExpectation>>;
+}
+
+/** A SQL aggregate over one of the work's `lookups`. */
+export interface Term {
+  readonly of: string;
+  readonly total: string;
+}
+
+/** Each check holds if its two sides add up to the same. */
+export interface ReconcileWork extends Verdicts {
+  readonly type: 'reconcile';
+  readonly lookups: Readonly<Record<string, Component>>;
+  readonly checks: Readonly<Record<string, Record<'input' | 'output', readonly Term[]>>>;
+}
+
+export interface ExportWork {
+  readonly type: 'export';
+  readonly tables: readonly { readonly name: string; readonly table: TableRef }[];
+  readonly decimalMark: 'point' | 'comma';
+  /** Within the artifacts bucket. */
+  readonly folder: string;
 }
 
 export interface MaintainedTable {
@@ -128,7 +172,24 @@ export interface MaintainWork {
   readonly checkpoints?: Retirement;
 }
 
-export type Work = RecordWork | WindowWork | RecomputeWork | ValidateWork | MaintainWork;
+export type Work =
+  RecordWork | WindowWork | RecomputeWork | ValidateWork | SuiteWork | ReconcileWork | ExportWork | MaintainWork;
+
+/** Whether it judges tables and writes none. */
+export function isCheck(work: Work): work is ValidateWork | SuiteWork | ReconcileWork {
+  return work.type === 'validate' || work.type === 'suite' || work.type === 'reconcile';
+}
+
+/** Whether it follows its input with a checkpoint. */
+export function isCheckpointed(work: Work): work is RecordWork | WindowWork {
+  return work.type === 'windows' || (work.type === 'records' && !work.byFile);
+}
+
+/** Where its dead letters are in the lake, if it has any. */
+export function deadLettersOf(work: Work): string | undefined {
+  if (work.type === 'records') return work.deadLettersPath;
+  return work.type === 'recompute' ? work.screening?.deadLettersPath : undefined;
+}
 
 /** How often a stream starts a batch. Other work has no trigger. */
 export function triggerSecondsOf(work: Work): number | undefined {

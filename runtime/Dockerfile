@@ -36,7 +36,7 @@ RUN find /build/java -name '*.java' > /build/sources \
     && jar --create --file /opt/weir/jars/weir/weir.jar -C /build/classes .
 
 
-FROM base
+FROM base AS job
 
 COPY --from=jars /opt/weir/jars /opt/weir/jars
 COPY archive_classes.py classes.txt.gz /opt/weir/
@@ -61,3 +61,12 @@ ENV HOME=/tmp \
 WORKDIR /opt/spark/work-dir
 USER 185:185
 ENTRYPOINT ["/usr/bin/tini", "-s", "--", "/bin/bash", "/opt/weir/entrypoint.sh"]
+
+
+# For the steps that run a quality suite.
+FROM job AS quality
+
+USER 0
+COPY quality.lock /opt/weir/
+RUN pip install --no-cache-dir --require-hashes --requirement /opt/weir/quality.lock
+USER 185:185

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from fetch_jars import spark_jars
 
-SOURCES = Path(__file__).parent / "java" / "dev" / "weir" / "records"
+# What stands directly in dev/weir needs the jars for S3.
+SOURCES = sorted(map(str, Path(__file__).parent.glob("java/dev/weir/*/*.java")))
 
 
 def build(compiler_folder: Path, jar: Path) -> int:
@@ -20,7 +21,7 @@ def build(compiler_folder: Path, jar: Path) -> int:
     libraries = os.pathsep.join(map(str, spark_jars().glob("*.jar")))
     with tempfile.TemporaryDirectory() as classes:
         options = ["-17", "-proc:none", "-nowarn", "-encoding", "UTF-8", "-classpath", libraries, "-d", classes]
-        done = subprocess.run([*java, "-jar", str(next(compiler_folder.glob("ecj-*.jar"))), *options, str(SOURCES)])
+        done = subprocess.run([*java, "-jar", str(next(compiler_folder.glob("ecj-*.jar"))), *options, *SOURCES])
         with zipfile.ZipFile(jar, "w") as archive:
             for file in sorted(Path(classes).rglob("*.class")):
                 archive.write(file, file.relative_to(classes))

@@ -2,6 +2,7 @@ import { timeBudgetSeconds } from '../../plan/limits.ts';
 import { METRICS } from '../../plan/metrics.ts';
 import { objectName } from '../../plan/names.ts';
 import type { Severity } from '../../plan/settings/alerts.ts';
+import { deadLettersOf, isCheck } from '../../plan/work.ts';
 import { type Alert, percent, type Rules, series } from './rules.ts';
 import type { Watched } from './watched.ts';
 
@@ -21,6 +22,18 @@ function lastRunAlerts({ job, own }: Watched): Alert[] {
     expr: `max(${own(METRICS.runSkippedPartitions)}) > 0`,
     summary: `The last run of ${id} left partitions as they were, because part of their input has expired`,
   };
+  const refused: Alert = {
+    name: 'FilesRefused',
+    severity: 'warning',
+    expr: `max(${own(METRICS.runRefusedFiles)}) > 0`,
+    summary: `${id} has files that it cannot load`,
+  };
+  const checkFailed: Alert = {
+    name: 'QualityCheckFailed',
+    severity: 'critical',
+    expr: `min by (check) (${own(METRICS.runCheckHolds)}) == 0`,
+    summary: `A check of ${id} does not hold`,
+  };
   return [
     {
       // Its workflow tries again, and pages if that does not help.
@@ -30,10 +43,12 @@ function lastRunAlerts({ job, own }: Watched): Alert[] {
       for: '1m',
       summary: `The last attempt of ${id} failed`,
     },
-    ...(work.type === 'records'
+    ...(deadLettersOf(work)
       ? [deadLetters('warning', thresholds.deadLetterWarning), deadLetters('critical', thresholds.deadLetterCritical)]
       : []),
     ...(work.type === 'recompute' ? [skipped] : []),
+    ...(work.type === 'records' && work.byFile ? [refused] : []),
+    ...(isCheck(work) ? [checkFailed] : []),
   ];
 }
 

@@ -4,7 +4,7 @@ import { placementOn } from '../../plan/cluster.ts';
 import { awsOf, type Environment } from '../../plan/environment.ts';
 import { KAFKA_SECRET_FOLDER, roleSessionName } from '../../plan/kafka-client.ts';
 import { METRICS_PORT } from '../../plan/metrics.ts';
-import { KAFKA_BOOTSTRAP_VARIABLE, objectName } from '../../plan/names.ts';
+import { KAFKA_BOOTSTRAP_VARIABLE, objectName, RUN_DATE_VARIABLE, RUN_ID_VARIABLE } from '../../plan/names.ts';
 import type { JobPlan } from '../../plan/plan.ts';
 import { urlOf } from '../addons/services.ts';
 import { kafkaSecretName, needsKafkaSecret, usesKafka } from '../kafka/logins.ts';
@@ -16,6 +16,13 @@ import { PLATFORM_CONFIG_MAP } from '../pipeline.ts';
 export const JOB_FOLDER = '/etc/weir/job';
 /** The name of the port on which a stream's runtime serves its metrics. */
 export const METRICS_PORT_NAME = 'metrics';
+
+const createdAt = (part: string): string => `{{workflow.creationTimestamp.${part}}}`;
+/** Argo fills these in. */
+export const RUN_IDENTITY = [
+  { name: RUN_ID_VARIABLE, value: '{{workflow.uid}}' },
+  { name: RUN_DATE_VARIABLE, value: ['Y', 'm', 'd'].map(createdAt).join('-') },
+];
 
 const SPARK_USER = 185;
 const WORK_FOLDER = '/opt/spark/work-dir';
@@ -98,7 +105,7 @@ export function driverTemplate(environment: Environment, job: JobPlan, deadlineS
     mounts: [{ name: 'job', path: JOB_FOLDER, source: { configMap: { name: objectName(job.id) } } }],
     env: [
       ...(usesKafka(job) ? [{ name: KAFKA_BOOTSTRAP_VARIABLE, valueFrom: brokers }] : []),
-      ...(isStream ? [{ name: 'WEIR_METRICS_HOST', value: '0.0.0.0' }] : []),
+      ...(isStream ? [{ name: 'WEIR_METRICS_HOST', value: '0.0.0.0' }] : RUN_IDENTITY),
       ...telemetryDestinations(environment, job).map(({ variable, service }) => ({
         name: variable,
         value: urlOf(service),

@@ -18,7 +18,13 @@ export interface GraphOptions extends CommonOptions {
 
 /** By what people call them now. A topic, a table and a job can share a name. */
 function refsNamed(plan: Plan, wanted: string): Ref[] {
-  const members = { topic: plan.topics, table: plan.tables, job: plan.jobs, workflow: plan.workflows };
+  const members = {
+    topic: plan.topics,
+    files: plan.fileSources,
+    table: plan.tables,
+    job: plan.jobs,
+    workflow: plan.workflows,
+  };
   const named = plan.pipelines.flatMap((pipeline) => [
     { name: pipeline.name, ref: `pipeline:${pipeline.id}` as Ref },
     ...Object.entries(members).flatMap(([kind, items]) =>

@@ -1,10 +1,11 @@
 import { environmentNames, loadBlueprint } from '../../constructs/project.ts';
+import type { Blueprint } from '../../plan/blueprint.ts';
 import { WeirError } from '../../plan/errors.ts';
 import { EXIT, UsageError } from '../errors.ts';
 import { chooseInputs, dayOf } from '../local/inputs.ts';
 import { runLocally } from '../local/run.ts';
 import { select } from '../local/selection.ts';
-import { runDocument, type RunResult, summaryInWords } from '../local/summary.ts';
+import { refusalInWords, refusedFiles, runDocument, type RunResult, summaryInWords } from '../local/summary.ts';
 import { unbalanced } from '../local/tally.ts';
 import { printJson, printProblem, printResult, progress } from '../output.ts';
 import { dataPath, isNpmScript, projectRoot } from '../paths.ts';
@@ -25,30 +26,44 @@ function sqlCommand(data: string | undefined): string {
   return `${commandName()} sql${quoted === undefined ? '' : ` --data ${quoted}`}`;
 }
 
-export function exitCodeOf({ status, jobs }: RunResult, follow: boolean): number {
-  if (status === 'failed' || unbalanced(jobs).length > 0) return EXIT.failed;
+export function exitCodeOf({ status, jobs, landed }: RunResult, follow: boolean): number {
+  // One that an earlier run has refused is named again, but is not this run's failure.
+  const isRefused = refusedFiles(jobs).some(
+    ({ file, isNew }) => isNew || landed.some(({ files }) => files.includes(file)),
+  );
+  if (status === 'failed' || isRefused || unbalanced(jobs).length > 0) return EXIT.failed;
   // Ctrl-C is how a run that follows is meant to end.
   return status === 'interrupted' && !follow ? EXIT.interrupted : EXIT.fine;
 }
 
-export async function run(name: string, options: RunOptions): Promise<number> {
-  const { plan, samples } = await loadBlueprint(projectRoot(), LOCAL);
+export async function localBlueprint(): Promise<Blueprint> {
+  const blueprint = await loadBlueprint(projectRoot(), LOCAL);
+  const { plan } = blueprint;
   if (plan.environment.aws !== undefined || plan.environment.kafka.provider !== 'embedded') {
     throw new WeirError(
       `environments/${LOCAL}.ts would make a local run reach other machines; leave 'aws' out and set \`kafka: { provider: 'embedded' }\``,
     );
   }
+  return blueprint;
+}
+
+export async function run(name: string, options: RunOptions): Promise<number> {
+  const { plan, samples } = await localBlueprint();
   const selection = select(plan, name);
   if (selection.jobs.length === 0) throw new UsageError(`${name} has no job to run; add a StreamingJob or a Workflow`);
-  const inputs = chooseInputs(options.input ?? [], dayOf(options.date), selection, samples);
-  if (inputs.length === 0 && selection.topics.size > 0) {
-    progress(`No topic of ${name} has samples, so nothing new is sent; give --input NAME=PATH to send a file`);
+  const day = dayOf(options.date);
+  const inputs = chooseInputs(options.input ?? [], day, selection, samples);
+  if (inputs.length === 0 && selection.topics.size + selection.fileSources.size > 0) {
+    progress(`No input of ${name} has samples, so there is nothing new; give --input NAME=PATH`);
   }
   const follow = options.follow ?? false;
-  const result = await runLocally({ plan, selection, inputs, follow, dataPath: dataPath(options.data) });
+  // A run that follows goes on into other days.
+  const date = follow ? options.date : day;
+  const result = await runLocally({ plan, selection, inputs, follow, date, dataPath: dataPath(options.data) });
   const summary = summaryInWords(result, sqlCommand(options.data));
   if (options.format === 'json') printJson(runDocument(result));
   else if (summary !== '') printResult(`\n${summary}`);
+  for (const refusal of refusedFiles(result.jobs)) printProblem(refusalInWords(refusal));
   if (result.error !== undefined) printProblem(result.error);
   if (result.status === 'interrupted') progress('Stopped. The next run on this data folder picks up from here');
   return exitCodeOf(result, follow);

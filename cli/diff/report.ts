@@ -83,12 +83,15 @@ function costOf(before: Plan | undefined, after: Plan): EnvironmentReport['cost'
 function drawingOf(before: Plan | undefined, after: Plan, changes: readonly Change[]): string {
   const both = <Item extends { id: string }>(listOf: (plan: Plan) => readonly Item[]): Item[] => [
     ...listOf(after),
-    ...(before ? listOf(before) : []).filter((old) => !listOf(after).some(({ id }) => id === old.id)),
+    ...(before ? listOf(withListsOf(after, before)) : []).filter(
+      (old) => !listOf(after).some(({ id }) => id === old.id),
+    ),
   ];
   const whole: Plan = {
     ...after,
     pipelines: both((plan) => plan.pipelines),
     topics: both((plan) => plan.topics),
+    fileSources: both((plan) => plan.fileSources),
     tables: both((plan) => plan.tables),
     jobs: both((plan) => plan.jobs),
     workflows: both((plan) => plan.workflows),

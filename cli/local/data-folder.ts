@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { WeirError } from '../../plan/errors.ts';
 import { sqlName } from '../../plan/names.ts';
 import type { Layer, Plan } from '../../plan/plan.ts';
+import { deadLettersOf } from '../../plan/work.ts';
 import { UsageError } from '../errors.ts';
 import { shownPath } from '../paths.ts';
 import { lockFile } from '../tools/file-lock.ts';
@@ -13,7 +14,7 @@ import { lockFile } from '../tools/file-lock.ts';
 export const DATA_FORMAT_VERSION = 1;
 const CATALOG = 'catalog.json';
 const LOCK = 'run.lock';
-const OWN_FOLDERS = ['lake', 'checkpoints', 'kafka', 'logs', 'scratch'];
+const OWN_FOLDERS = ['lake', 'checkpoints', 'artifacts', 'backfills', 'kafka', 'logs', 'scratch'];
 /** Long enough for the processes of a run that was just killed to be gone. */
 const LOCK_WAIT_SECONDS = 2;
 
@@ -33,7 +34,7 @@ export function viewsOf(plan: Plan): View[] {
     const owner = { pipeline: name, schema: sqlName(name) };
     const tables = plan.tables.filter((table) => table.pipeline === id);
     const works = plan.jobs.filter((job) => job.pipeline === id).map((job) => job.work);
-    const deadLetters = works.flatMap((work) => (work.type === 'records' ? [work.deadLettersPath] : []));
+    const deadLetters = works.flatMap((work) => deadLettersOf(work) ?? []);
     return [
       ...tables.map((table) => ({ ...owner, table: sqlName(table.name), layer: table.layer, paths: [table.path] })),
       { ...owner, table: 'dead_letters', paths: deadLetters },

@@ -8,7 +8,7 @@ import { shownPath } from '../paths.ts';
 import { logTail } from '../tools/child.ts';
 import type { DataFolder } from './data-folder.ts';
 import { Helper } from './helper.ts';
-import type { Input } from './inputs.ts';
+import type { TopicInput } from './inputs.ts';
 
 const PROGRESS_EVERY_MS = 3000;
 /** Well over what a job accepts, so that one oversized line becomes a dead letter and does not hold up its file. */
@@ -35,7 +35,7 @@ export function sentInWords({ topic, name, records, sent, alreadySent }: SentInp
 }
 
 /** An input as the feeder takes it. A pipe is read to its end here. */
-export async function staged(input: Input, index: number, data: DataFolder): Promise<object> {
+export async function staged(input: TopicInput, index: number, data: DataFolder): Promise<object> {
   const common = { topic: input.topic.topicName, name: input.name };
   if ('samples' in input) {
     const { code, files } = input.samples;

@@ -1,37 +1,49 @@
-// What a run sends to its topics: the files of `--input`, or else samples.
+// What a run gives to its topics and file sources: the paths of `--input`, or else samples.
 import { accessSync, constants, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { useOneOf } from '../../constructs/wording.ts';
 import type { Blueprint } from '../../plan/blueprint.ts';
-import type { Program, TopicPlan } from '../../plan/plan.ts';
+import type { FileSourcePlan, Program, TopicPlan } from '../../plan/plan.ts';
 import { UsageError } from '../errors.ts';
 import { userPath } from '../paths.ts';
+import { filesBelow } from './landing.ts';
 import type { Selection } from './selection.ts';
 
-export type Input = { readonly topic: TopicPlan; readonly name: string } & (
+type Content = { readonly name: string } & (
   | { readonly path: string; readonly bytes: number; readonly isPipe: boolean }
   | { readonly samples: Program; readonly day: string }
 );
 
-/** The day of `--date`, which is today in UTC unless given. */
-export function dayOf(option: string | undefined): string {
+export type TopicInput = Content & { readonly topic: TopicPlan };
+export type FilesInput = Content & { readonly source: FileSourcePlan };
+export type Input = TopicInput | FilesInput;
+
+/** Enough of a folder's files to tell a short run from a long one. */
+const MEASURED_FILES = 1000;
+
+/** The day of an option such as `--date`, which is today in UTC unless given. */
+export function dayOf(option: string | undefined, flag = '--date'): string {
   if (option === undefined) return new Date().toISOString().slice(0, 10);
   const day = new Date(/^[1-9]\d{3}-\d\d-\d\d$/.test(option) ? option : Number.NaN);
   if (!Number.isNaN(day.getTime()) && day.toISOString().startsWith(option)) return option;
-  throw new UsageError(`--date is '${option}', which is no date; write it as YYYY-MM-DD`);
+  throw new UsageError(`${flag} is '${option}', which is no date; write it as YYYY-MM-DD`);
 }
 
-function fileInput(option: string, { pipeline, topics }: Selection): Input {
+function givenInput(option: string, { pipeline, topics, fileSources }: Selection): Input {
   const refuse = (problem: string): never => {
     throw new UsageError(`--input ${option}: ${problem}`);
   };
-  const known = [...topics.keys()];
-  if (known.length === 0) refuse(`${pipeline.name} has no topic to send it to; leave --input out`);
-  const [, topicName, name] = /^([^=]+)=(.+)$/s.exec(option) ?? [];
-  if (topicName === undefined || name === undefined) {
-    return refuse(`write it as NAME=PATH, where NAME is a topic (${known.join(', ')})`);
+  const known = [...topics.keys(), ...fileSources.keys()];
+  if (known.length === 0) refuse(`${pipeline.name} has no topic or file source to take it; leave --input out`);
+  const kinds = [...(topics.size > 0 ? ['topic'] : []), ...(fileSources.size > 0 ? ['file source'] : [])].join(' or ');
+  const [, taker, name] = /^([^=]+)=(.+)$/s.exec(option) ?? [];
+  if (taker === undefined || name === undefined) {
+    return refuse(`write it as NAME=PATH, where NAME is a ${kinds} (${known.join(', ')})`);
   }
-  const topic = topics.get(topicName) ?? [...topics.values()].find((other) => other.topicName === topicName);
-  if (topic === undefined) return refuse(`${pipeline.name} has no topic '${topicName}'; ${useOneOf(topicName, known)}`);
+  const topic = topics.get(taker) ?? [...topics.values()].find((other) => other.topicName === taker);
+  const source = fileSources.get(taker);
+  const target = topic ? { topic } : source && { source };
+  if (target === undefined) return refuse(`${pipeline.name} has no ${kinds} '${taker}'; ${useOneOf(taker, known)}`);
   const path = name === '-' ? '/dev/stdin' : userPath(name);
   try {
     accessSync(path, constants.R_OK);
@@ -40,9 +52,15 @@ function fileInput(option: string, { pipeline, topics }: Selection): Input {
     refuse(isForbidden ? `${path} may not be read; check its permissions` : `there is no file ${path}; check the path`);
   }
   const stats = statSync(path);
-  if (stats.isDirectory()) refuse('this is a folder; name a file with one record a line, and repeat --input for more');
+  if (stats.isDirectory()) {
+    if (topic) refuse('this is a folder; name a file with one record a line, and repeat --input for more');
+    const files = filesBelow(path).take(MEASURED_FILES);
+    const bytes = files.reduce((sum, file) => sum + statSync(join(path, file)).size, 0);
+    return { ...target, name, path, bytes, isPipe: false };
+  }
   // A child has other descriptors than this process, whatever they lead to.
-  return { topic, name, path, bytes: stats.size, isPipe: !stats.isFile() || /^\/(dev\/(fd|stdin)|proc\/)/.test(path) };
+  const isPipe = !stats.isFile() || /^\/(dev\/(fd|stdin)|proc\/)/.test(path);
+  return { ...target, name, path, bytes: stats.size, isPipe };
 }
 
 export function chooseInputs(
@@ -51,9 +69,12 @@ export function chooseInputs(
   selection: Selection,
   samples: Blueprint['samples'],
 ): Input[] {
-  if (options.length > 0) return options.map((option) => fileInput(option, selection));
-  return [...selection.topics.values()].flatMap((topic) => {
-    const program = samples.get(topic.id);
-    return program ? [{ topic, name: `samples for ${day}`, samples: program, day }] : [];
-  });
+  if (options.length > 0) return options.map((option) => givenInput(option, selection));
+  const takers = [
+    ...[...selection.topics.values()].map((topic) => [{ topic }, samples.get(`topic:${topic.id}`)] as const),
+    ...[...selection.fileSources.values()].map((source) => [{ source }, samples.get(`files:${source.id}`)] as const),
+  ];
+  return takers.flatMap(([taker, program]) =>
+    program ? [{ ...taker, name: `samples for ${day}`, samples: program, day }] : [],
+  );
 }

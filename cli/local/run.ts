@@ -6,18 +6,18 @@ import { progress } from '../output.ts';
 import { shownPath } from '../paths.ts';
 import { logTail } from '../tools/child.ts';
 import { type RunTools, Toolbox } from '../tools/install.ts';
-import { Broker, freePorts, type Ports } from './broker.ts';
 import { checkUsable, DataFolder } from './data-folder.ts';
-import { Feeder, type SentInput, staged } from './feeder.ts';
 import { Helper } from './helper.ts';
 import type { Input } from './inputs.ts';
 import { Interruption } from './interruption.ts';
 import { Journal } from './journal.ts';
+import { land, type LandedInput } from './landing.ts';
 import type { RuntimeEvent } from './reports.ts';
 import type { Selection } from './selection.ts';
 import { Spark } from './spark.ts';
 import { reportInWords, type RunResult, shortName, type TablePreview } from './summary.ts';
 import { batchReport, didWork, Tally } from './tally.ts';
+import { Topics } from './topics.ts';
 
 /** From about this much input on, a JVM tuned for peak speed overtakes one tuned for start-up. */
 const LONG_RUN_BYTES = 100 << 20;
@@ -29,37 +29,43 @@ export interface LocalRun {
   readonly inputs: readonly Input[];
   readonly dataPath: string;
   readonly follow: boolean;
+  /** @default - the day on which each job runs */
+  readonly date?: string | undefined;
 }
 
 class Services {
-  readonly broker: Broker;
   readonly spark: Spark;
-  readonly feeder: Feeder;
   readonly journal: Journal;
   readonly tally = new Tally();
-  readonly sent: SentInput[] = [];
   readonly #run: LocalRun;
+  readonly #topics: Topics | undefined;
 
-  constructor(run: LocalRun, data: DataFolder, tools: RunTools, ports: Ports, inputs: readonly object[]) {
-    const { environment } = run.plan;
-    const { jobs, topics } = run.selection;
+  constructor(run: LocalRun, data: DataFolder, tools: RunTools, topics: Topics | undefined) {
+    const { plan, selection, follow, date } = run;
+    const { jobs } = selection;
     this.#run = run;
+    this.#topics = topics;
     this.journal = new Journal(
       data.path,
       jobs.map(({ id }) => id),
     );
-    this.broker = new Broker(data, tools, ports, environment.local.brokerMemoryMib);
-    this.feeder = new Feeder(data, tools.localPython, [...topics.values()], inputs);
-    const brokerAddress = this.broker.address;
-    this.spark = new Spark(data, tools, { environment, jobs, follow: run.follow, isLong: isLong(run), brokerAddress });
+    const brokerAddress = topics?.broker.address;
+    this.spark = new Spark(data, tools, {
+      environment: plan.environment,
+      jobs,
+      follow,
+      date,
+      isLong: isLong(run),
+      brokerAddress,
+    });
   }
 
   async work(): Promise<'finished'> {
     const ready = this.spark.ready().then(() => {
       progress('Spark is up');
     });
-    await Promise.all([this.#feed(), ready]);
-    await Promise.race([this.spark.runJobs(this.#onEvent), this.broker.death()]);
+    await Promise.all([this.#topics?.fill(), ready]);
+    await Promise.race([this.spark.runJobs(this.#onEvent), ...(this.#topics ? [this.#topics.broker.death()] : [])]);
     // Spark also ends well when someone else asks it to stop.
     const { selection, follow } = this.#run;
     if (follow || !selection.jobs.every((job) => this.tally.hasFinished(job.id))) {
@@ -70,14 +76,8 @@ class Services {
 
   /** Spark goes first, as it needs the broker to finish what it is doing. */
   async stop(): Promise<void> {
-    await Promise.all([this.spark.stop(), this.feeder.stop()]);
-    await this.broker.stop();
-  }
-
-  async #feed(): Promise<void> {
-    await Promise.all([this.feeder.checked(), this.broker.start()]);
-    progress(`Kafka is up at ${this.broker.address}`);
-    await Promise.race([this.feeder.send(this.broker.address, (input) => this.sent.push(input)), this.broker.death()]);
+    await Promise.all([this.spark.stop(), this.#topics?.feeder.stop()]);
+    await this.#topics?.broker.stop();
   }
 
   readonly #onEvent = (event: RuntimeEvent): void => {
@@ -95,7 +95,9 @@ class Services {
     if (event.event !== 'job_finished') return;
     if (isFirstPass || didWork(event.report)) progress(`  ${name}: ${reportInWords(event.report)}`);
     if (follow && isFirstPass && position === selection.jobs.length) {
-      progress(`Caught up. Following what is sent to ${this.broker.address}; press Ctrl-C to stop`);
+      progress(
+        `Caught up. Following what ${this.#topics ? `is sent to ${this.#topics.broker.address}` : 'is put into its folders'}; press Ctrl-C to stop`,
+      );
     }
   };
 }
@@ -123,10 +125,17 @@ async function previewTables(data: DataFolder, python: string, pipeline: string)
 }
 
 async function runIn(data: DataFolder, run: LocalRun, tools: RunTools): Promise<RunResult> {
-  const inputs = await Promise.all(run.inputs.map((input, index) => staged(input, index, data)));
+  const landed: LandedInput[] = [];
+  for (const input of run.inputs) if ('source' in input) landed.push(await land(input, data, tools.localPython));
+  const props = {
+    topics: [...run.selection.topics.values()],
+    inputs: run.inputs.filter((input) => 'topic' in input),
+    memoryMib: run.plan.environment.local.brokerMemoryMib,
+  };
+  const topics = props.topics.length > 0 ? await Topics.prepare(data, tools, props) : undefined;
   using interruption = new Interruption();
-  const services = new Services(run, data, tools, await freePorts(), inputs);
-  progress(`Starting Kafka and Spark. Spark's log is ${shownPath(services.spark.logPath)}`);
+  const services = new Services(run, data, tools, topics);
+  progress(`Starting ${topics ? 'Kafka and ' : ''}Spark. Spark's log is ${shownPath(services.spark.logPath)}`);
   let ending: Pick<RunResult, 'status' | 'error'>;
   try {
     ending = { status: await Promise.race([services.work(), interruption.requested]) };
@@ -145,13 +154,13 @@ async function runIn(data: DataFolder, run: LocalRun, tools: RunTools): Promise<
   const hasResult = ending.status === 'finished' || (ending.status === 'interrupted' && run.follow);
   const tables = hasResult ? await previewTables(data, tools.localPython, pipeline).finally(() => stopped) : [];
   const places = { data: data.path, log: services.spark.logPath };
-  return { pipeline, ...ending, ...places, inputs: services.sent, jobs: services.tally.results(), tables };
+  return { pipeline, ...ending, ...places, inputs: topics?.sent ?? [], landed, jobs: services.tally.results(), tables };
 }
 
 export async function runLocally(run: LocalRun): Promise<RunResult> {
   checkUsable(run.dataPath);
   const toolbox = new Toolbox();
-  const tools = await toolbox.forRun();
+  const tools = await toolbox.forRun(run.selection.jobs);
   const data = await DataFolder.open(run.dataPath, run.plan, toolbox.systemPython.path);
   try {
     return await runIn(data, run, tools);

@@ -1,7 +1,15 @@
 // What a local run of one pipeline takes from the Plan.
 import { useOneOf } from '../../constructs/wording.ts';
 import { orderJobs } from '../../plan/order.ts';
-import { byId, type JobPlan, type PipelinePlan, type Plan, type TopicPlan } from '../../plan/plan.ts';
+import {
+  byId,
+  type FileSourcePlan,
+  type JobPlan,
+  type Member,
+  type PipelinePlan,
+  type Plan,
+  type TopicPlan,
+} from '../../plan/plan.ts';
 import { UsageError } from '../errors.ts';
 
 /** The nightly workflow that every pipeline gets. */
@@ -13,6 +21,8 @@ export interface Selection {
   readonly jobs: readonly JobPlan[];
   /** Its own topics and those that its jobs use, by the name that `--input` takes. */
   readonly topics: ReadonlyMap<string, TopicPlan>;
+  /** The same for file sources. */
+  readonly fileSources: ReadonlyMap<string, FileSourcePlan>;
 }
 
 /** Writers before readers. Streams and steps can form a cycle through a lookup, and then the streams go first. */
@@ -36,9 +46,14 @@ export function select(plan: Plan, name: string): Selection {
   const steps = new Set(workflows.flatMap((workflow) => workflow.steps.map((step) => step.job)));
   const jobs = inOrder(own.filter((job) => job.kind === 'stream' || steps.has(job.id)));
   const used = new Set(jobs.flatMap((job) => [...job.reads, ...job.writes]));
-  const topics = plan.topics.flatMap((topic): [string, TopicPlan][] => {
-    if (topic.pipeline === pipeline.id) return [[topic.name, topic]];
-    return used.has(`topic:${topic.id}`) ? [[`${byId(plan.pipelines, topic.pipeline).name}.${topic.name}`, topic]] : [];
-  });
-  return { pipeline, jobs, topics: new Map(topics) };
+  const named = <Item extends Member>(kind: 'topic' | 'files', items: readonly Item[]) =>
+    new Map(
+      items.flatMap((item): [string, Item][] => {
+        if (item.pipeline === pipeline.id) return [[item.name, item]];
+        return used.has(`${kind}:${item.id}`)
+          ? [[`${byId(plan.pipelines, item.pipeline).name}.${item.name}`, item]]
+          : [];
+      }),
+    );
+  return { pipeline, jobs, topics: named('topic', plan.topics), fileSources: named('files', plan.fileSources) };
 }

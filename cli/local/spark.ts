@@ -1,9 +1,10 @@
 // The one Spark process of a local run.
+import { randomUUID } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import type { Environment } from '../../plan/environment.ts';
 import { WeirError } from '../../plan/errors.ts';
-import { DATA_VARIABLE, KAFKA_BOOTSTRAP_VARIABLE } from '../../plan/names.ts';
+import { DATA_VARIABLE, KAFKA_BOOTSTRAP_VARIABLE, RUN_DATE_VARIABLE, RUN_ID_VARIABLE } from '../../plan/names.ts';
 import type { JobPlan } from '../../plan/plan.ts';
 import { SMALL_PAGES } from '../../plan/spark-conf.ts';
 import { jobFolder } from '../../plan/spec.ts';
@@ -15,6 +16,7 @@ import { classpathOf, jobJvmOptions, propertiesFile, QUICK_START, SHORT_LIVED } 
 import type { RuntimeEvent } from './reports.ts';
 
 const STOP_SECONDS = 30;
+const NO_BROKER = '127.0.0.1:0';
 
 const LOGGING = propertiesFile({
   'rootLogger.level': 'warn',
@@ -34,7 +36,10 @@ export interface SparkRun {
   readonly follow: boolean;
   /** Whether it will run long enough for peak speed to matter more than start-up. */
   readonly isLong: boolean;
-  readonly brokerAddress: string;
+  /** @default - no job calls a broker, although a spec may name one */
+  readonly brokerAddress?: string | undefined;
+  /** @default - today in UTC */
+  readonly date?: string | undefined;
 }
 
 /** The jobs share one session, so a setting that only some of them have would leak into the others. */
@@ -53,10 +58,11 @@ export function localSparkConf(
     'spark.sql.shuffle.partitions': partitions,
     'spark.databricks.delta.snapshotPartitions': 1,
     'spark.sql.sources.parallelPartitionDiscovery.parallelism': cores,
-    'spark.hadoop.fs.file.impl': 'dev.weir.records.LocalDisk',
-    'spark.hadoop.fs.AbstractFileSystem.file.impl': 'dev.weir.records.LocalDisk$ForFileContext',
+    'spark.hadoop.fs.file.impl': 'dev.weir.local.LocalDisk',
+    'spark.hadoop.fs.AbstractFileSystem.file.impl': 'dev.weir.local.LocalDisk$ForFileContext',
     'spark.ui.enabled': 'false',
     'spark.ui.showConsoleProgress': 'false',
+    // A step has none, and shares this session with streams that need them.
     ...SMALL_PAGES,
     ...sharedConf(jobs),
     'spark.master': `local[${cores}]`,
@@ -123,7 +129,9 @@ export class Spark {
       env: {
         ...sparkVariables(tools, conf, cwd),
         [DATA_VARIABLE]: data.path,
-        [KAFKA_BOOTSTRAP_VARIABLE]: run.brokerAddress,
+        [KAFKA_BOOTSTRAP_VARIABLE]: run.brokerAddress ?? NO_BROKER,
+        [RUN_ID_VARIABLE]: randomUUID(),
+        [RUN_DATE_VARIABLE]: run.date ?? '',
       },
     });
   }

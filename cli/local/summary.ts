@@ -1,8 +1,10 @@
 // The result of a local run, as a document and in words.
 import type { Layer } from '../../plan/plan.ts';
 import { aligned, counted, grouped, printable } from '../output.ts';
+import { shownPath } from '../paths.ts';
 import { type SentInput, sentInWords } from './feeder.ts';
-import { type Counts, INFLOWS, OUTCOMES, total, WINDOW_OUTCOMES } from './reports.ts';
+import { type LandedInput, landedInWords } from './landing.ts';
+import { type Counts, INFLOWS, OUTCOMES, type RefusedFile, total, WINDOW_OUTCOMES } from './reports.ts';
 import { didWork, type JobResult, unbalanced } from './tally.ts';
 
 export interface TablePreview {
@@ -21,6 +23,7 @@ export interface RunResult {
   readonly data: string;
   readonly log: string;
   readonly inputs: readonly SentInput[];
+  readonly landed: readonly LandedInput[];
   readonly jobs: readonly JobResult[];
   readonly tables: readonly TablePreview[];
 }
@@ -36,17 +39,34 @@ function countsInWords(counts: Counts, terms: readonly string[], always: string)
 }
 
 export function reportInWords(report: JobResult['report']): string {
-  if (!didWork(report)) return 'nothing new';
+  const earlier =
+    report.type === 'recompute' && report.resumedAfter
+      ? `${counted(report.resumedAfter, 'partition')} done before`
+      : '';
+  if (!didWork(report) && report.type !== 'checks') return earlier || 'nothing new';
   switch (report.type) {
-    case 'records':
-      return countsInWords(report.counts, [...INFLOWS, ...OUTCOMES], 'written');
+    case 'records': {
+      const counts = countsInWords(report.counts, [...INFLOWS, ...OUTCOMES], 'written');
+      const replaced = report.files?.replacedRows ? `, in place of ${counted(report.files.replacedRows, 'row')}` : '';
+      return report.files ? `${counted(report.files.loaded, 'file')}: ${counts}${replaced}` : counts;
+    }
+    case 'checks': {
+      const failed = report.checks.filter(({ passed }) => !passed).map(({ name, found }) => `${name} FAILS: ${found}`);
+      return [
+        `${report.checks.length - failed.length} of ${counted(report.checks.length, 'check')} held`,
+        ...failed,
+      ].join('; ');
+    }
+    case 'export':
+      return `wrote ${counted(report.files.length, 'file')}`;
     case 'windows':
       return countsInWords(report.counts, ['read', ...WINDOW_OUTCOMES], 'aggregated');
     case 'recompute': {
       const scope = report.full ? 'the whole table' : counted(report.partitions, 'partition');
       const reconciled = report.reconciled.length > 0 ? `; reconciled ${report.reconciled.join(', ')}` : '';
       const skipped = report.skipped ? `; left ${counted(report.skipped, 'partition')} whose input has expired` : '';
-      return `recomputed ${scope}, ${counted(report.rows, 'row')}${reconciled}${skipped}`;
+      const setAside = total(report.reasons ?? {}) > 0 ? `, ${grouped(total(report.reasons ?? {}))} set aside` : '';
+      return `recomputed ${scope}, ${counted(report.rows, 'row')}${setAside}${reconciled}${skipped}${earlier && `; ${earlier}`}`;
     }
     case 'validate':
       return `${counted(report.passed.length, 'assertion')} held over ${counted(report.rows, 'row')}`;
@@ -71,6 +91,14 @@ function countsTable(rows: readonly (readonly [job: string, counts: Counts])[]):
   return aligned([['job', ...terms], ...body]);
 }
 
+export function refusedFiles(jobs: readonly JobResult[]): RefusedFile[] {
+  return jobs.flatMap(({ report }) => (report.type === 'records' ? (report.files?.refused ?? []) : []));
+}
+
+export function refusalInWords({ file, message, keepsRows }: RefusedFile): string {
+  return `${file} is not loaded: ${message}${keepsRows ? '. The rows of its earlier version stay' : ''}`;
+}
+
 function verdict(jobs: readonly JobResult[]): string {
   const wrong = unbalanced(jobs);
   return wrong.length === 0
@@ -78,12 +106,13 @@ function verdict(jobs: readonly JobResult[]): string {
     : `The counts of ${wrong.join(', ')} DO NOT balance.`;
 }
 
-export function summaryInWords({ inputs, jobs, tables }: RunResult, sqlCommand: string): string {
+export function summaryInWords({ inputs, landed, jobs, tables }: RunResult, sqlCommand: string): string {
   const records = jobs.flatMap(({ job, report }) => (report.type === 'records' ? [{ job, ...report }] : []));
   const totals = records.flatMap(({ job, totals }) => (totals ? [[job, totals] as const] : []));
   const hadEarlierRuns = records.some(({ counts, totals = counts }) => totals['read'] !== counts['read']);
-  const reasons = records.flatMap(({ job, reasons }) =>
-    Object.entries(reasons)
+  const exported = jobs.flatMap(({ report }) => (report.type === 'export' ? report.files : []));
+  const reasons = jobs.flatMap(({ job, report }) =>
+    Object.entries(('reasons' in report && report.reasons) || {})
       .sort(([a, some], [b, more]) => more - some || a.localeCompare(b))
       .map(([reason, count]) => [shortName(job), reason, count]),
   );
@@ -94,8 +123,9 @@ export function summaryInWords({ inputs, jobs, tables }: RunResult, sqlCommand: 
   return [
     ...tables.flatMap(({ name, rows, lines }) => section(`${name} (${counted(rows, 'row')})`, lines)),
     ...section('Tables', aligned(tables.map(({ name, layer, rows }) => [name, layer, rows]))),
-    ...section('Input', inputs.map(sentInWords).map(printable)),
+    ...section('Input', [...inputs.map(sentInWords), ...landed.map(landedInWords)].map(printable)),
     ...section('Steps', aligned(steps.map(({ job, report }) => [shortName(job), reportInWords(report)]))),
+    ...section('Exports', aligned(exported.map(({ path, rows }) => [shownPath(path), rows]))),
     ...section('Records, this run', records.length > 0 ? countsTable(records.map((r) => [r.job, r.counts])) : []),
     ...section('Records, all runs', hadEarlierRuns ? countsTable(totals) : []),
     ...section('Dead letters, this run', aligned(reasons)),

@@ -1,5 +1,5 @@
 // Gathers the runtime's events into one result a job.
-import { added, balances, type Counts, type RecordsReport, type Report, type RuntimeEvent } from './reports.ts';
+import { added, balances, type Counts, type RecordsReport, type Report, type RuntimeEvent, total } from './reports.ts';
 
 export interface JobResult {
   readonly job: string;
@@ -17,10 +17,15 @@ export function batchReport(counts: Counts): JobResult['report'] {
 export function didWork(report: JobResult['report']): boolean {
   switch (report.type) {
     case 'records':
+      return total(report.counts, ['read']) + (report.files?.loaded ?? 0) > 0;
     case 'windows':
       return (report.counts['read'] ?? 0) > 0;
     case 'recompute':
-      return report.partitions > 0 || report.rows > 0;
+      return report.partitions > 0 || report.rows > 0 || total(report.reasons ?? {}) > 0;
+    case 'checks':
+      return report.isNew;
+    case 'export':
+      return report.files.length > 0;
     case 'validate':
       return report.passed.length > 0;
     case 'maintain':
@@ -41,7 +46,17 @@ function combined(earlier: JobResult | undefined, later: JobResult): JobResult {
   }
   const totals = now.totals ?? (before.totals && added(before.totals, now.counts));
   const sums = { counts: added(before.counts, now.counts), reasons: added(before.reasons, now.reasons) };
-  return { ...later, seconds, report: { type: 'records', ...sums, ...(totals && { totals }) } };
+  const files = now.files && {
+    ...now.files,
+    loaded: now.files.loaded + (before.files?.loaded ?? 0),
+    unchanged: before.files?.unchanged ?? now.files.unchanged,
+    replacedRows: now.files.replacedRows + (before.files?.replacedRows ?? 0),
+  };
+  return {
+    ...later,
+    seconds,
+    report: { type: 'records', ...sums, ...(totals && { totals }), ...(files && { files }) },
+  };
 }
 
 export class Tally {

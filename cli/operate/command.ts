@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { withClusterOptions } from '../cluster/options.ts';
+import type { BackfillOptions } from './backfill.ts';
 import type { MaintainOptions } from './maintain.ts';
 import type { ReplayOptions } from './replay.ts';
 
@@ -17,6 +18,17 @@ export function addOperatingCommands(program: Command, done: (exitCode: number) 
     .action(async (pipeline: string, job: string | undefined, _, command: Command) => {
       const { replay } = await import('./replay.ts');
       done(await replay(pipeline, job, command.optsWithGlobals<ReplayOptions>()));
+    });
+  withClusterOptions(program.command('backfill'))
+    .description("recompute some dates of a pipeline's aggregates, and then what follows from them")
+    .argument('<pipeline>', "the pipeline's name")
+    .requiredOption('--from <YYYY-MM-DD>', 'the first date')
+    .requiredOption('--to <YYYY-MM-DD>', 'the last date')
+    .option('--restart', 'begin anew, where the same backfill was left unfinished')
+    .option('--dry-run', 'change nothing; say which steps would run, and for which dates')
+    .action(async (pipeline: string, _, command: Command) => {
+      const { backfill } = await import('./backfill.ts');
+      done(await backfill(pipeline, command.optsWithGlobals<BackfillOptions>()));
     });
   withClusterOptions(program.command('maintain'))
     .description("expire, compact and vacuum a pipeline's tables now, and retire its old checkpoints")

@@ -17,7 +17,7 @@ export interface ErrandOptions extends CommonOptions, ClusterOptions {
 }
 
 export interface Errand {
-  readonly operation: 'replay' | 'maintain';
+  readonly operation: 'replay' | 'maintain' | 'backfill';
   readonly job: JobPlan;
   /** From the job's own work. In a cluster that is what is deployed, which the working tree may be ahead of. */
   readonly work: (own: Work) => object;

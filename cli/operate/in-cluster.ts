@@ -1,19 +1,17 @@
 // Runs errands in a cluster, each as a one-off copy of its job, and reads its report from the driver's log.
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { embeddedObjects } from '../../charts/embedded.ts';
 import { pipelineLabels } from '../../charts/objects.ts';
-import type { KubernetesObject } from '../../plan/blueprint.ts';
 import { parsedJson, textAt } from '../../plan/checks/fields.ts';
 import { WeirError } from '../../plan/errors.ts';
 import { objectName } from '../../plan/names.ts';
-import { byId, type JobPlan, type Plan } from '../../plan/plan.ts';
-import { jobFolder, SPEC_FILE } from '../../plan/spec.ts';
+import { byId, type Plan } from '../../plan/plan.ts';
 import { type Cluster, ClusterError, connect } from '../cluster/client.ts';
 import { KINDS } from '../cluster/kinds.ts';
 import type { ClusterOptions } from '../cluster/options.ts';
 import { Interruption } from '../local/interruption.ts';
 import { progress } from '../output.ts';
+import { deployedJob } from './deployed.ts';
 import { type Ending, type Errand, folderFor, type OnReport } from './errand.ts';
 import { oneOffApplication } from './one-off.ts';
 
@@ -38,25 +36,10 @@ interface Run {
   readonly name: string;
 }
 
-async function deployed({ cluster, namespace }: Run, job: JobPlan) {
-  const name = objectName(job.id);
-  const kind = job.kind === 'stream' ? KINDS.sparkApplication : KINDS.workflowTemplate;
-  const holder = await cluster.find<KubernetesObject>(kind, namespace, name);
-  const application = holder && [holder, ...embeddedObjects(holder)].find(({ kind }) => kind === 'SparkApplication');
-  const files = (await cluster.find<{ data?: Record<string, string> }>(KINDS.configMap, namespace, name))?.data;
-  if (application === undefined || files?.[SPEC_FILE] === undefined) {
-    throw new WeirError(`${job.id} is not deployed in ${cluster.context}; deploy it, or check out what is deployed`);
-  }
-  return { application, files };
-}
-
 async function start(run: Run, plan: Plan, errand: Errand): Promise<void> {
   const { cluster, namespace, name } = run;
   const { job, operation } = errand;
-  const { application, files } = await deployed(run, job);
-  if (Object.entries(jobFolder(plan.environment, job)).some(([file, text]) => files[file] !== text)) {
-    progress(`${job.id} differs from the working tree. What is deployed is what runs`);
-  }
+  const { application, files } = await deployedJob(cluster, plan, job);
   const data = folderFor(errand, files);
   const oneOff = oneOffApplication(application, {
     name,

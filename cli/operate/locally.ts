@@ -5,19 +5,17 @@ import { jobFolder } from '../../plan/spec.ts';
 import { DataFolder, holdsData } from '../local/data-folder.ts';
 import { Interruption } from '../local/interruption.ts';
 import { Spark } from '../local/spark.ts';
-import { progress } from '../output.ts';
+import { counted, progress } from '../output.ts';
 import { shownPath } from '../paths.ts';
 import { Toolbox } from '../tools/install.ts';
 import { type Ending, type Errand, folderFor, type OnReport } from './errand.ts';
-
-/** A spec names a broker, but no errand calls it. */
-const NO_BROKER = '127.0.0.1:0';
 
 async function follow(spark: Spark, jobs: readonly JobPlan[], onReport: OnReport): Promise<'finished'> {
   let finished = 0;
   await spark.ready();
   await spark.runJobs((event) => {
     if (event.event === 'job_started') progress(`Job ${finished + 1} of ${jobs.length}: ${event.job}`);
+    if (event.event === 'progress') progress(`  ${event.done} of ${counted(event.total, 'partition')} are done`);
     if (event.event !== 'job_finished') return;
     finished += 1;
     onReport(byId(jobs, event.job), event.report);
@@ -34,11 +32,11 @@ export async function runLocally(plan: Plan, errands: readonly Errand[], path: s
   const jobs = errands.map(({ job }) => job);
   const folders = errands.map((errand) => folderFor(errand, jobFolder(environment, errand.job)));
   const toolbox = new Toolbox();
-  const tools = await toolbox.forRun();
+  const tools = await toolbox.forRun(jobs);
   const data = await DataFolder.open(path, plan, toolbox.systemPython.path);
   try {
     using interruption = new Interruption();
-    const run = { environment, jobs, folders, follow: false, isLong: false, brokerAddress: NO_BROKER };
+    const run = { environment, jobs, folders, follow: false, isLong: false };
     const spark = new Spark(data, tools, run);
     progress(`Starting Spark. Its log is ${shownPath(spark.logPath)}`);
     return await Promise.race([follow(spark, jobs, on), interruption.requested]).finally(() => spark.stop());

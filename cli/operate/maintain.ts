@@ -2,7 +2,7 @@ import { useOneOf } from '../../constructs/wording.ts';
 import { WeirError } from '../../plan/errors.ts';
 import { checkpointRoot, sqlName } from '../../plan/names.ts';
 import type { JobPlan, Plan } from '../../plan/plan.ts';
-import type { MaintainWork } from '../../plan/work.ts';
+import { deadLettersOf, isCheckpointed, type MaintainWork } from '../../plan/work.ts';
 import { UsageError } from '../errors.ts';
 import { select } from '../local/selection.ts';
 import { aligned, counted, grouped, printable } from '../output.ts';
@@ -31,7 +31,7 @@ function tableIds(plan: Plan, pipeline: string, jobs: readonly JobPlan[], name: 
   const tables = [
     ...plan.tables.filter((table) => table.pipeline === pipeline),
     ...jobs
-      .filter(({ work }) => work.type === 'records')
+      .filter(({ work }) => deadLettersOf(work))
       .map((job) => ({ id: `${job.id}/dead-letters`, name: `${job.name}/dead-letters` })),
   ];
   const chosen = tables.filter((table) => name === undefined || sqlName(table.name) === sqlName(name));
@@ -46,7 +46,7 @@ function checkpointPath(jobs: readonly JobPlan[], given: string): string {
   if (name === undefined || folder === undefined) {
     throw new UsageError(`--restore: '${given}' names no checkpoint; write it as JOB/generation-N`);
   }
-  const candidates = jobs.filter(({ work }) => work.type === 'records' || work.type === 'windows');
+  const candidates = jobs.filter(({ work }) => isCheckpointed(work));
   const job = candidates.find((candidate) => candidate.name === name);
   if (job !== undefined) return `${checkpointRoot(job.id)}/${folder}`;
   const names = candidates.map((candidate) => candidate.name);

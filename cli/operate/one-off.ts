@@ -1,11 +1,12 @@
 // From a job as it is deployed to an application that runs once, with the same image, account and network policy.
-import { JOB_FOLDER, METRICS_PORT_NAME } from '../../charts/spark/pods.ts';
+import { JOB_FOLDER, METRICS_PORT_NAME, RUN_IDENTITY } from '../../charts/spark/pods.ts';
 import type { KubernetesObject } from '../../plan/blueprint.ts';
 import { OPERATION_LABEL } from '../../plan/cluster.ts';
 import { WeirError } from '../../plan/errors.ts';
 import { DAY } from '../../plan/settings/fields.ts';
 
 interface Container {
+  env?: { name: string }[];
   ports?: { name?: string }[];
   volumeMounts?: { name: string; mountPath: string }[];
 }
@@ -36,9 +37,9 @@ export interface OneOff {
   readonly deadlineSeconds: number;
 }
 
-export function oneOffApplication(deployed: KubernetesObject, oneOff: OneOff): KubernetesObject {
-  const { suspend, ...spec } = structuredClone(deployed.spec) as Spec;
-  const pod = spec.driver.template?.spec;
+/** Has an application's driver mount another ConfigMap as its job's folder. */
+export function mountFolder(spec: unknown, configMap: string) {
+  const pod = (spec as Spec).driver.template?.spec;
   const [container] = pod?.containers ?? [];
   const mount = container?.volumeMounts?.find(({ mountPath }) => mountPath === JOB_FOLDER);
   const folder = pod?.volumes?.find(({ name }) => name === mount?.name)?.configMap;
@@ -46,7 +47,15 @@ export function oneOffApplication(deployed: KubernetesObject, oneOff: OneOff): K
   if (pod === undefined || container === undefined || folder === undefined) {
     throw new WeirError(`the deployed job mounts no ConfigMap at ${JOB_FOLDER}; remove the patch that changes that`);
   }
-  folder.name = oneOff.name;
+  folder.name = configMap;
+  return { pod, container };
+}
+
+export function oneOffApplication(deployed: KubernetesObject, oneOff: OneOff): KubernetesObject {
+  const { suspend, ...spec } = structuredClone(deployed.spec) as Spec;
+  const { pod, container } = mountFolder(spec, oneOff.name);
+  // It is no step of a workflow, which would fill these in.
+  container.env = container.env?.filter(({ name }) => !RUN_IDENTITY.some((variable) => variable.name === name));
   pod.activeDeadlineSeconds = oneOff.deadlineSeconds;
   container.ports = container.ports?.filter(({ name }) => name !== METRICS_PORT_NAME);
   spec.driver.annotations = { ...spec.driver.annotations, 'karpenter.sh/do-not-disrupt': 'true' };

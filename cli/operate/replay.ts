@@ -1,8 +1,9 @@
-import { z } from 'zod';
 import { shown, useOneOf } from '../../constructs/wording.ts';
 import { WeirError } from '../../plan/errors.ts';
 import type { JobPlan, Plan } from '../../plan/plan.ts';
+import { deadLettersOf } from '../../plan/work.ts';
 import { UsageError } from '../errors.ts';
+import { instant } from '../instant.ts';
 import { inOrder, select } from '../local/selection.ts';
 import { aligned, counted, grouped } from '../output.ts';
 import { type Errand, type ErrandOptions, planFor, type Result, runErrands } from './errand.ts';
@@ -34,21 +35,16 @@ const WHY_LEFT: Readonly<Record<string, string>> = {
   rows_changed: 'the output holds rows of its record that the transform no longer yields, so others might double',
 };
 
-/** A time without a zone is in UTC, as all of weir's are. */
-function instant(option: string, text: string | undefined): string | undefined {
-  if (text === undefined) return undefined;
-  const full = z.iso.date().safeParse(text).success ? `${text}T00:00` : text.replace(' ', 'T');
-  const whole = full.replace(/(T\d\d:\d\d)(?!:)/, '$1:00');
-  if (z.iso.datetime({ local: true, offset: true }).safeParse(whole).success) {
-    return /(Z|[+-]\d\d:\d\d)$/.test(whole) ? whole : `${whole}Z`;
-  }
-  throw new UsageError(`${option}: ${shown(text)} is no date or time; write it as 2026-03-01 or 2026-03-01T09:30Z`);
-}
-
 function jobsToReplay(plan: Plan, pipelineName: string, name: string | undefined): JobPlan[] {
   const { pipeline } = select(plan, pipelineName);
   const own = plan.jobs.filter((job) => job.pipeline === pipeline.id);
-  const jobs = inOrder(own.filter(({ work }) => work.type === 'records'));
+  const jobs = inOrder(own.filter(({ work }) => work.type === 'records' && !work.byFile));
+  const asked = own.filter((job) => (name === undefined ? jobs.length === 0 : job.name === name));
+  if (asked.some((job) => deadLettersOf(job.work) && !jobs.includes(job))) {
+    throw new UsageError(
+      `the dead letters of ${name ?? pipelineName} need no replay; correct the file or the job and run it again, or use \`weir backfill\` after editing an aggregate's rules`,
+    );
+  }
   if (jobs.length === 0) throw new UsageError(`no job of ${pipelineName} has dead letters; name another pipeline`);
   const chosen = jobs.filter((job) => name === undefined || job.name === name);
   if (name === undefined || chosen.length > 0) return chosen;

@@ -1,24 +1,26 @@
 // Installs the Python libraries and the jars that runtime/ locks.
-import { existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, globSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { JobPlan } from '../../plan/plan.ts';
 import { cacheFolder, RUNTIME_FOLDER } from '../paths.ts';
 import { type CacheEntry, ensure, isInstalled, shortHash } from './cache.ts';
 import { ARCHIVER, type ClassArchive, classArchiveEntry, classArchiveIn } from './class-archive.ts';
 import { findJava, findPython, type Java, type Python } from './prerequisites.ts';
 
-export type Layer = 'requirements' | 'local' | 'dev' | 's3' | 'tracing';
+export type Layer = 'requirements' | 'local' | 'dev' | 's3' | 'tracing' | 'quality';
 export type JarGroup = 'spark' | 'broker' | 'aws' | 'compiler';
 
 /**
  * Each `runtime/<layer>.lock` gets a virtual environment, which also sees those in `on`. Jobs run on `requirements`
- * alone, to which the image adds only `tracing`, so a job that imports something else fails on a laptop too.
+ * alone, or on the layer that their `libraries` name. The image adds only `tracing`, so a job that imports something else fails on a laptop too.
  */
 export const LAYERS: Readonly<Record<Layer, { readonly what: string; readonly on: readonly Layer[] }>> = {
   requirements: { what: 'Spark (450 MB)', on: [] },
   local: { what: 'the query engine and the Kafka client', on: [] },
-  dev: { what: 'the Python test tools', on: ['requirements', 'local', 'tracing'] },
+  dev: { what: 'the Python test tools', on: ['requirements', 'local', 'tracing', 'quality'] },
   s3: { what: 'the local S3 server', on: ['requirements', 'local', 'dev'] },
   tracing: { what: 'OpenTelemetry', on: [] },
+  quality: { what: 'Great Expectations', on: ['requirements'] },
 };
 
 const JARS: Readonly<Record<JarGroup, string>> = {
@@ -54,8 +56,8 @@ export function jarEntry(group: JarGroup): CacheEntry {
 
 /** weir's own jar, beside links to those of the group `spark`. */
 export function jobJarsEntry(): CacheEntry {
-  const folder = join(RUNTIME_FOLDER, 'java', 'dev', 'weir', 'records');
-  const sources = readdirSync(folder).map((name) => readFileSync(join(folder, name), 'utf8'));
+  const names = globSync('java/dev/weir/*/*.java', { cwd: RUNTIME_FOLDER });
+  const sources = names.map((name) => readFileSync(join(RUNTIME_FOLDER, name), 'utf8'));
   const beside = jarEntry('spark');
   const hash = shortHash(beside.folder, readFileSync(lockOf('requirements'), 'utf8'), ...sources.sort());
   return {
@@ -145,19 +147,19 @@ export class Toolbox {
   }
 
   /** Everything that a local run needs. A missing prerequisite is reported before anything is downloaded. */
-  async forRun(): Promise<RunTools> {
+  async forRun(jobs: readonly Pick<JobPlan, 'libraries'>[] = []): Promise<RunTools> {
     const { java } = this;
     const [sparkPython, localPython, spark, broker] = await allOf<[string, string, Archived, Archived]>([
-      this.python('requirements'),
+      this.python(jobs.find(({ libraries }) => libraries)?.libraries ?? 'requirements'),
       this.python('local'),
-      this.jobJars().then((jars) => this.#archived("an archive of Spark's classes", jars, this.#pysparkJars)),
+      this.jobJars().then((jars) => this.#archived("an archive of Spark's classes", jars, this.pysparkJars)),
       this.jars('broker').then((jars) => this.#archived("an archive of the broker's classes", jars)),
     ]);
     const archives = { sparkClasses: spark.archive, brokerClasses: broker.archive };
     return { java, sparkPython, localPython, sparkJars: spark.jars, brokerJars: broker.jars, ...archives };
   }
 
-  get #pysparkJars(): string {
+  get pysparkJars(): string {
     const { version } = this.systemPython;
     return join(layerEntry('requirements', version).folder, 'lib', `python${version}`, 'site-packages/pyspark/jars');
   }

@@ -2,32 +2,34 @@ import { relative } from 'node:path';
 import * as aws from '@pulumi/aws';
 import * as docker from '@pulumi/docker-build';
 import * as pulumi from '@pulumi/pulumi';
-import { IMAGE } from '../contents.ts';
 import type { Deployment } from '../deployment.ts';
 import { RUNTIME_FOLDER } from '../image.ts';
 import type { Created } from './created.ts';
 
-export function pushImage({ image, aws: { registry } }: Deployment, provider: aws.Provider, created: Created): void {
+export function pushImages({ images, aws: { registry } }: Deployment, provider: aws.Provider, created: Created): void {
   const login = aws.ecr.getAuthorizationTokenOutput({}, { provider });
-  const build = new docker.Image(
-    IMAGE,
-    {
-      tags: [image],
-      // Relative, so that a checkout in another place changes nothing.
-      context: { location: `./${relative(process.cwd(), RUNTIME_FOLDER)}` },
-      platforms: ['linux/amd64'],
-      push: true,
-      buildOnPreview: false,
-      registries: [
-        {
-          address: image.slice(0, image.indexOf('/')),
-          username: login.userName,
-          password: pulumi.secret(login.password),
-        },
-      ],
-    },
-    // A job that is still running may start executors from the image that this one replaces.
-    { dependsOn: created.get(registry), retainOnDelete: true },
-  );
-  created.add(IMAGE, build);
+  for (const { name, reference, target } of images) {
+    const build = new docker.Image(
+      name,
+      {
+        tags: [reference],
+        target,
+        // Relative, so that a checkout in another place changes nothing.
+        context: { location: `./${relative(process.cwd(), RUNTIME_FOLDER)}` },
+        platforms: ['linux/amd64'],
+        push: true,
+        buildOnPreview: false,
+        registries: [
+          {
+            address: reference.slice(0, reference.indexOf('/')),
+            username: login.userName,
+            password: pulumi.secret(login.password),
+          },
+        ],
+      },
+      // A job that is still running may start executors from the image that this one replaces.
+      { dependsOn: created.get(registry), retainOnDelete: true },
+    );
+    created.add(name, build);
+  }
 }

@@ -7,7 +7,7 @@ import type { Deployment } from '../deployment.ts';
 import { awsProvider, createAwsResources } from './aws.ts';
 import { Created } from './created.ts';
 import { behindGate, type StackOutputs } from './gate.ts';
-import { pushImage } from './image.ts';
+import { pushImages } from './image.ts';
 import { fillCluster, kubeconfigOf } from './kubernetes.ts';
 
 export type { StackOutputs };
@@ -15,7 +15,7 @@ export type { StackOutputs };
 export function deploy(deployment: Deployment, created = new Created()): StackOutputs {
   const provider = awsProvider(deployment);
   createAwsResources(deployment, provider, created);
-  pushImage(deployment, provider, created);
+  pushImages(deployment, provider, created);
   const kubeconfig = created.resolve(kubeconfigOf(deployment));
   fillCluster(deployment, kubeconfig, created);
 

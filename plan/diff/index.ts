@@ -4,6 +4,7 @@ import { acknowledge, unspent } from './acknowledgement.ts';
 import { compareAws } from './aws.ts';
 import { type Change, gravestFirst, type Subject } from './change.ts';
 import { Comparison, type Finding } from './comparison.ts';
+import { compareFileSource } from './files.ts';
 import { compareJob, jobAddition } from './jobs.ts';
 import { type ResourceChange, resourceChanges } from './resources.ts';
 import { type Revision, withListsOf } from './revision.ts';
@@ -24,6 +25,7 @@ const ADDED: Omit<Finding, 'kind'> = { class: 'safe', fields: [''], summary: 'ad
 function membersOf(plan: Plan, pipeline: string): Ref[] {
   const lists = {
     topic: plan.topics,
+    files: plan.fileSources,
     table: plan.tables,
     job: plan.jobs,
     workflow: plan.workflows,
@@ -120,7 +122,16 @@ function reportOtherResources(comparison: Comparison, resources: readonly Resour
 
 /** `before` is absent for an environment that is new. */
 export function diff(before: Revision | undefined, after: Revision): Diff {
-  const nothing = { ...after.plan, pipelines: [], topics: [], tables: [], jobs: [], workflows: [], warehouses: [] };
+  const nothing = {
+    ...after.plan,
+    pipelines: [],
+    topics: [],
+    fileSources: [],
+    tables: [],
+    jobs: [],
+    workflows: [],
+    warehouses: [],
+  };
   const earlier = before && { ...before, plan: withListsOf(after.plan, before.plan) };
   const comparison = new Comparison(earlier ?? { plan: nothing, acknowledgements: [] }, after);
   if (before === undefined) comparison.report('environment', { ...ADDED, kind: 'environment-added' });
@@ -135,6 +146,7 @@ export function diff(before: Revision | undefined, after: Revision): Diff {
   );
   comparePipelines(comparison);
   compareMembers(comparison, 'topic', (plan) => plan.topics, compareTopic);
+  compareMembers(comparison, 'files', (plan) => plan.fileSources, compareFileSource);
   compareMembers(comparison, 'table', (plan) => plan.tables, compareTable);
   compareMembers(comparison, 'job', (plan) => plan.jobs, compareJob, jobAddition);
   compareMembers(comparison, 'workflow', (plan) => plan.workflows, compareWorkflow);

@@ -1,6 +1,6 @@
 // What becomes of a job's position and of its output. `runtime/weir_runtime/records/ledger.py` is the other side.
 import type { JobPlan, Plan, Ref, TablePlan } from '../plan.ts';
-import type { Component, RecomputeWork, RecordWork } from '../work.ts';
+import { type Component, deadLettersOf, type RecomputeWork, type RecordWork } from '../work.ts';
 import { type Comparison, type Finding, generationOf, jobRef, writersOf } from './comparison.ts';
 import { reportRestart } from './restarts.ts';
 import { fingerprint, listed, same, valueAt } from './values.ts';
@@ -10,7 +10,8 @@ const isBuiltIn = (component: Component): boolean => component.class.startsWith(
 
 /** What a source or sink stands for. Only its own class knows which options of a team's connector decide that. */
 function identityOf(component: Component): string {
-  const [topic, path] = ['topic', 'table.path'].map((field) => valueAt(component.options, field));
+  const [topic, path, folder] = ['topic', 'table.path', 'folder'].map((field) => valueAt(component.options, field));
+  if (isBuiltIn(component) && typeof folder === 'string') return `the files in ${folder}`;
   if (isBuiltIn(component) && typeof topic === 'string') return `the topic ${topic}`;
   if (isBuiltIn(component) && typeof path === 'string') return `the table ${path}`;
   return `${component.class} with the options ${fingerprint(component.options)}`;
@@ -40,6 +41,8 @@ function knowsItsRows({ before }: Comparison, { path, write }: TablePlan): boole
 
 /** Whether reading this source from its beginning writes rows that the output already holds and does not absorb. */
 function doublesRows(comparison: Comparison, job: JobPlan, work: RecordWork): boolean {
+  // Each file replaces its own rows.
+  if (work.byFile) return false;
   const output = filledOutput(comparison, job);
   if (isBuiltIn(work.sink) && (output === undefined || knowsItsRows(comparison, output))) return false;
   const origins = originsOf(comparison.after.plan, work);
@@ -58,12 +61,14 @@ const AVOID_DOUBLING = "Write to a table with a new name, or give this one a 'ke
 const READ_AGAIN =
   'It reads its input from the beginning, with a new checkpoint, and is behind until it has caught up.';
 
+const FILES_READ_AGAIN = 'It reads every file in its folder again, and each replaces its own rows.';
+
 function* recordFindings(comparison: Comparison, job: JobPlan, old: RecordWork, now: RecordWork): Generator<Finding> {
   if (old.generation !== now.generation) {
     const values = [old.generation, now.generation];
     const about = { values, fields: ['work.generation', 'work.checkpointPath'] };
     const summary = `generation ${values.join(' → ')}`;
-    if (now.generation < old.generation) {
+    if (now.generation < old.generation && !now.byFile) {
       const why = 'It goes back to where that generation stopped, and writes again what it has written since.';
       const remedy = `Keep ${old.generation}, or raise it to start again.`;
       yield { ...about, kind: 'generation-lowered', class: 'breaks', summary, why, remedy };
@@ -71,10 +76,19 @@ function* recordFindings(comparison: Comparison, job: JobPlan, old: RecordWork, 
       yield { ...about, kind: 'rows-doubled', class: 'breaks', summary, why: DOUBLED, remedy: AVOID_DOUBLING };
     } else {
       const remedy = 'Make sure that the input still holds all that the output needs.';
-      yield { ...about, kind: 'input-read-again', class: 'backfill', summary, why: READ_AGAIN, remedy };
+      yield {
+        ...about,
+        kind: 'input-read-again',
+        class: 'backfill',
+        summary,
+        why: now.byFile ? FILES_READ_AGAIN : READ_AGAIN,
+        remedy,
+      };
     }
     return;
   }
+  // Which files a table holds is stored in that table, so such a job has no position that could be wrong.
+  if (old.byFile && now.byFile) return;
   for (const end of ['source', 'sink'] as const) {
     const values = [identityOf(old[end]), identityOf(now[end])];
     if (values[0] === values[1]) continue;
@@ -100,7 +114,7 @@ function basisOf({ generation, input, output, partitioning, lookups }: Recompute
 }
 
 function* aggregateFindings(before: JobPlan, after: JobPlan, old: RecomputeWork, now: RecomputeWork) {
-  const fields = ['files', 'work.transform'];
+  const fields = ['files', 'work.transform', 'work.screening'];
   const changed = Object.keys(basisOf(now)).filter(
     (key) => !same(valueAt(basisOf(old), key), valueAt(basisOf(now), key)),
   );
@@ -124,14 +138,14 @@ function* aggregateFindings(before: JobPlan, after: JobPlan, old: RecomputeWork,
       why: 'Its next run recomputes every partition whose input has not expired, and aggregates downstream follow.',
       remedy: "Make sure that the workflow's deadline allows for that run.",
     } satisfies Finding;
-  } else if (!same([before.files, old.transform], [after.files, now.transform])) {
+  } else if (!same([before.files, old.transform, old.screening], [after.files, now.transform, now.screening])) {
     yield {
       kind: 'aggregate-edited',
       class: 'backfill',
       fields,
-      summary: 'its transform was edited',
+      summary: `its ${same(old.screening, now.screening) ? 'transform was' : 'rules were'} edited`,
       why: 'Only partitions whose input changes from now on get the new results; the others keep the old ones.',
-      remedy: `Raise its 'generation' to ${now.generation + 1}, and its next run recomputes them all.`,
+      remedy: `Raise its 'generation' to ${now.generation + 1}, and its next run recomputes them all.${now.partitioning ? ' `weir backfill` recomputes some dates.' : ''}`,
     } satisfies Finding;
   }
 }
@@ -159,12 +173,12 @@ function removal(comparison: Comparison, job: JobPlan): Finding {
   const abandoned = (job.work.type === 'maintain' ? [] : job.writes).filter(
     (ref) => plan.tables.some(({ id }) => ref === `table:${id}`) && writersOf(plan, ref).length === 0,
   );
-  if (job.work.type === 'validate') {
-    const why = `Jobs that read ${job.work.table.id} run from now on whether or not its assertions hold.`;
+  if (job.guards?.length) {
+    const why = `Jobs that read ${listed(job.guards.map((ref) => ref.replace('table:', '')))} run from now on whether or not its checks hold.`;
     return { ...about, kind: 'job-removed', class: 'safe', why };
   }
   if (abandoned.length === 0) {
-    const left = job.work.type === 'records' ? ' Its checkpoint and dead letters stay, and no longer expire.' : '';
+    const left = deadLettersOf(job.work) ? ' Its checkpoint and dead letters stay, and no longer expire.' : '';
     return { ...about, kind: 'job-removed', class: 'safe', why: `No table is left without a writer.${left}` };
   }
   return {

@@ -59,6 +59,10 @@ function writeFinding(comparison: Comparison, ref: Ref, before: WriteMode, after
     const why = 'The first run replaces the rows that the table holds.';
     return { ...about, kind: 'table-overwritten', class: 'loses-data', why, remedy: `To keep them, ${NEW_TABLE}.` };
   }
+  if (after.mode === 'files') {
+    const why = 'The table cannot store which files it holds, so its writer fails.';
+    return { ...about, kind: 'write-mode-changed', class: 'breaks', why, remedy: `To load files, ${NEW_TABLE}.` };
+  }
   const earlier = writersOf(comparison.before.plan, ref).filter(({ work }) => work.type === 'records');
   const stranded = writersOf(comparison.after.plan, ref).filter((job) =>
     earlier.some((old) => old.id === job.id && generationOf(old) === generationOf(job)),

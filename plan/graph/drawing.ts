@@ -6,6 +6,7 @@ import type { Lineage, LineageNode, NodeKind } from './lineage.ts';
 
 export const KIND_NAMES: Record<NodeKind, string> = {
   topic: 'Topic',
+  files: 'Files',
   bronze: 'Bronze table',
   silver: 'Silver table',
   gold: 'Gold table',
@@ -25,6 +26,7 @@ const MARGIN = 32;
 const TABLE_ICON = 'M2 4c0-3 12-3 12 0s-12 3-12 0v8c0 3 12 3 12 0V4M2 8c0 3 12 3 12 0';
 const ICONS: Record<NodeKind, string> = {
   topic: 'M2 3v10M5.5 3v10M9 3v10M12 5l3 3-3 3',
+  files: 'M3.5 1.5h6l3 3v10h-9zM9.5 1.5v3h3M6 8h4M6 11h4',
   bronze: TABLE_ICON,
   silver: TABLE_ICON,
   gold: TABLE_ICON,

@@ -1,6 +1,7 @@
 import type { JobPlan, Plan, Ref } from '../plan.ts';
+import { isCheck } from '../work.ts';
 
-export type NodeKind = 'topic' | 'bronze' | 'silver' | 'gold' | 'stream' | 'batch' | 'validation';
+export type NodeKind = 'topic' | 'files' | 'bronze' | 'silver' | 'gold' | 'stream' | 'batch' | 'validation';
 
 export interface LineageNode {
   readonly ref: Ref;
@@ -21,13 +22,16 @@ export interface Lineage {
   readonly edges: readonly LineageEdge[];
 }
 
-const kindOf = ({ work, kind }: JobPlan): NodeKind => (work.type === 'validate' ? 'validation' : kind);
+const kindOf = ({ work, kind }: JobPlan): NodeKind => (isCheck(work) ? 'validation' : kind);
 
 /** Maintenance writes tables but brings them no data, so it is no part of their lineage. */
 export function lineageOf(plan: Plan): Lineage {
   const jobs = plan.jobs.filter(({ work }) => work.type !== 'maintain');
   const nodes: LineageNode[] = [
     ...plan.topics.map(({ id, name, pipeline }) => ({ ref: `topic:${id}`, name, pipeline, kind: 'topic' }) as const),
+    ...plan.fileSources.map(
+      ({ id, name, pipeline }) => ({ ref: `files:${id}`, name, pipeline, kind: 'files' }) as const,
+    ),
     ...plan.tables.map(
       ({ id, name, pipeline, layer }) => ({ ref: `table:${id}`, name, pipeline, kind: layer }) as const,
     ),

@@ -13,6 +13,7 @@ const TABLE = ['[(', ')]'] as const;
 
 const SHAPES: Record<NodeKind, readonly [open: string, close: string]> = {
   topic: ['[/', '/]'],
+  files: ['[[', ']]'],
   bronze: TABLE,
   silver: TABLE,
   gold: TABLE,

@@ -2,10 +2,10 @@
 import type { Column } from '../columns.ts';
 import type { Grant } from '../grants.ts';
 import { byId, type JobPlan, type Member, type PipelinePlan, type Plan, type Ref } from '../plan.ts';
-import type { TablePlan, TopicPlan, WorkflowPlan, WriteMode } from '../plan.ts';
+import type { FileSourcePlan, TablePlan, TopicPlan, WorkflowPlan, WriteMode } from '../plan.ts';
 import { DAY, GIB, HOUR, MINUTE } from '../settings/fields.ts';
 import type { PodSize } from '../settings/spark.ts';
-import { triggerSecondsOf, type Windows } from '../work.ts';
+import { triggerSecondsOf, type Term, type Windows, type Work } from '../work.ts';
 import type { AlertSummary } from './alerts.ts';
 import { KIND_NAMES } from './drawing.ts';
 import { type Content, type Html, markup } from './html.ts';
@@ -60,6 +60,8 @@ function writeInWords(write: WriteMode): string {
       return `Keeps each key's latest row by ${write.orderBy}`;
     case 'history':
       return `Keeps each key's history by ${write.orderBy}`;
+    case 'files':
+      return "Replaces each changed file's rows";
     case 'recompute':
       return 'Recomputes what has changed';
     case 'windows':
@@ -73,6 +75,24 @@ function windowRows({ time, lengthSeconds, closeAfterSeconds, by, aggregates }: 
     ['Each', [`${duration(lengthSeconds)} of `, code(time), by.length > 0 && [' by ', joined(by.map(code))], closing]],
     ...Object.entries(aggregates).map(([name, sql]): Row => [name, code(sql)]),
   ];
+}
+
+function conditionsOf(work: Work): [name: string, condition: string][] {
+  const sum = (terms: readonly Term[]): string => terms.map(({ of, total }) => `${total} of ${of}`).join(' + ');
+  switch (work.type) {
+    case 'records':
+      return Object.entries(work.rules);
+    case 'recompute':
+      return Object.entries(work.screening?.rules ?? {});
+    case 'validate':
+      return Object.entries(work.assertions);
+    case 'suite':
+      return Object.entries(work.checks).map(([name, one]) => [name, `${one.type} ${JSON.stringify(one.arguments)}`]);
+    case 'reconcile':
+      return Object.entries(work.checks).map(([name, { input, output }]) => [name, `${sum(input)} = ${sum(output)}`]);
+    default:
+      return [];
+  }
 }
 
 function grantInWords(grant: Grant): Row {
@@ -100,9 +120,10 @@ export class Panels {
   }
 
   all(): Html[] {
-    const { pipelines, topics, tables, jobs, workflows } = this.#plan;
+    const { pipelines, topics, fileSources, tables, jobs, workflows } = this.#plan;
     return [
       ...topics.map((topic) => this.#topic(topic)),
+      ...fileSources.map((source) => this.#files(source)),
       ...tables.map((table) => this.#table(table)),
       ...jobs.map((job) => this.#job(job)),
       ...workflows.map((workflow) => this.#workflow(workflow)),
@@ -182,6 +203,21 @@ export class Panels {
     ]);
   }
 
+  #files(source: FileSourcePlan): Html {
+    const ref = `files:${source.id}` as const;
+    const { location: address, folder, expectedEverySeconds: every } = source;
+    const readers = this.#plan.jobs.filter(({ reads }) => reads.includes(ref));
+    const facts: Row[] = [
+      [address === undefined ? 'In the lake' : 'In S3', location(address ?? folder)],
+      ['Expected', every !== undefined && `Every ${duration(every).replace(/^1 /, '')}`],
+      ['Loaded by', this.#jobLinks(readers)],
+    ];
+    return this.#panel(ref, KIND_NAMES.files, source, facts, [
+      columns('Columns', source.columns, { optional: source.optional }),
+      this.#alertsOn(readers),
+    ]);
+  }
+
   #table(table: TablePlan): Html {
     const ref = `table:${table.id}` as const;
     const { write, retention, path } = table;
@@ -210,6 +246,7 @@ export class Panels {
     const ref = `job:${job.id}` as const;
     const data = [
       ...this.#plan.topics.map((topic) => ({ ...topic, ref: `topic:${topic.id}` as const })),
+      ...this.#plan.fileSources.map((source) => ({ ...source, ref: `files:${source.id}` as const })),
       ...this.#plan.tables.map((table) => ({ ...table, ref: `table:${table.id}` as const })),
     ];
     const among = (refs: readonly Ref[]) => data.filter((item) => refs.includes(item.ref));
@@ -222,13 +259,12 @@ export class Panels {
       ['Driver', pod(compute.driver)],
       ['Executors', `${min === max ? min : `${min} to ${max}`}, each ${pod(compute.executor)}`],
     ];
-    const conditions = work.type === 'records' ? work.rules : work.type === 'validate' ? work.assertions : {};
     const kind = this.#lineage.nodes.find((node) => node.ref === ref)?.kind;
     return this.#panel(ref, kind ? KIND_NAMES[kind] : 'Maintenance', job, facts, [
       section('Permissions', job.grants.map(grantInWords)),
       section(
         'Rules',
-        Object.entries(conditions).map(([name, condition]) => [name, code(condition)]),
+        conditionsOf(work).map(([name, condition]) => [name, code(condition)]),
         'stacked',
       ),
       work.type === 'windows' && section('Windows', windowRows(work.windows), 'stacked'),
@@ -259,14 +295,15 @@ export class Panels {
   }
 
   #pipeline(pipeline: PipelinePlan): Html {
-    const { topics, tables, jobs, workflows } = this.#plan;
-    const own = (kind: 'topic' | 'table' | 'job' | 'workflow', members: readonly Member[]): Content =>
+    const { topics, fileSources, tables, jobs, workflows } = this.#plan;
+    const own = (kind: 'topic' | 'files' | 'table' | 'job' | 'workflow', members: readonly Member[]): Content =>
       joined(
         members.filter((each) => each.pipeline === pipeline.id).map(({ id, name }) => link(`${kind}:${id}`, name)),
       );
     const facts: Row[] = [
       ['Namespace', code(pipeline.namespace)],
       ['Topics', own('topic', topics)],
+      ['Files', own('files', fileSources)],
       ['Tables', own('table', tables)],
       ['Jobs', own('job', jobs)],
       ['Workflows', own('workflow', workflows)],

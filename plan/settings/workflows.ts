@@ -11,6 +11,8 @@ export const workflowsSchema = group({
   retries: count.default(3),
   /** The wait before the first retry; it doubles each time. */
   retryDelaySeconds: seconds.default(MINUTE),
+  /** How long a step waits for a file that is overdue. */
+  waitSeconds: seconds.default(HOUR),
   /** Steps that run at once. */
   parallelism: positiveCount.default(4),
   succeededHistory: count.default(5),

@@ -16,10 +16,11 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 from prometheus_client.parser import text_string_to_metric_families
 from support.broker import free_port, wait_for_port
 from support.lab import Lab
-from support.sales import SALES, ago, sell
+from support.sales import SALES, TODAY, ago, sell
 
 from weir_runtime import logs
 from weir_runtime.context import Context
+from weir_runtime.errors import JobError
 from weir_runtime.observer import Committed, Trigger
 from weir_runtime.spec import Spec
 from weir_runtime.telemetry import telemetry_for
@@ -272,3 +273,23 @@ def test_opentelemetry_is_not_loaded_without_an_endpoint():
         "telemetry_for(N(spec=N(id='a/b', work={'type': 'records'}))); print('opentelemetry' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", program], cwd=RUNTIME, text=True) == "False\n"
+
+
+def test_a_run_that_fails_says_so_in_its_lineage_and_lineage_that_fails_stops_no_run(lab):
+    def validation(assertion):
+        work = {"type": "validate", "table": SALES, "assertions": {"holds": assertion}, "checkpointPath": "v"}
+        inputs = [{"role": "input", "place": "lake", "name": SALES["path"]}]
+        return lab.job("v", work, lineage={"path": "lineage", "inputs": inputs, "outputs": []})
+
+    sell(lab, (TODAY, "a", 1))
+    lab.artifacts.write_text("in the way")
+    assert lab.run(validation("count(*) = 1"))["passed"] == ["holds"]
+    lab.artifacts.unlink()
+    with pytest.raises(JobError):
+        lab.run(validation("count(*) = 2"))
+    (file,) = lab.artifacts.glob("lineage/*/*.jsonl")
+    started, failed = map(json.loads, file.read_text().splitlines())
+    assert (started["eventType"], failed["eventType"]) == ("START", "FAIL")
+    assert started["run"]["runId"] == failed["run"]["runId"]
+    assert "fails 'holds'" in failed["run"]["facets"]["errorMessage"]["message"]
+    assert failed["inputs"] == [{"namespace": "file", "name": str(lab.lake / SALES["path"])}]

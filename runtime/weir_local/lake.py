@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import duckdb
@@ -12,6 +13,7 @@ import pyarrow.fs
 from deltalake import DeltaTable
 from deltalake.exceptions import DeltaError
 
+from weir_local.history import version_at
 from weir_local.protocol import LocalError
 
 # What `pipeline.dead_letters` looks like before any job has made its table.
@@ -62,9 +64,9 @@ def read_catalog(data: Path) -> list[View]:
     return [View(e["pipeline"], e["schema"], e["table"], e.get("layer"), written(e["paths"])) for e in entries]
 
 
-def _snapshot(path: Path) -> pyarrow.dataset.Dataset:
+def _snapshot(path: Path, version: int | None) -> pyarrow.dataset.Dataset:
     try:
-        return DeltaTable(path).to_pyarrow_dataset(
+        return DeltaTable(path, version=version).to_pyarrow_dataset(
             filesystem=pyarrow.fs.SubTreeFileSystem(str(path), pyarrow.fs.LocalFileSystem()),
             # Nanoseconds, the default, wrap around outside the years 1677 to 2262.
             parquet_read_options=pyarrow.dataset.ParquetReadOptions(coerce_int96_timestamp_unit="us"),
@@ -73,15 +75,19 @@ def _snapshot(path: Path) -> pyarrow.dataset.Dataset:
         raise LocalError(f"the table in {path} cannot be read ({error}); restore it or use a new --data") from error
 
 
-def connect(views: Iterable[View]) -> duckdb.DuckDBPyConnection:
+def connect(views: Iterable[View], as_of: datetime | None = None) -> duckdb.DuckDBPyConnection:
     settings = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
     connection = duckdb.connect(config=dict(settings))
     connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
     for view in views:
         parts = []
         for index, path in enumerate(view.paths):
+            version = None if as_of is None else version_at(path, as_of, view.name)
+            if version == -1 and view.layer is None:
+                continue
             part = f"_{view.schema}__{view.table}_{index}"
-            connection.register(part, _snapshot(path))
+            # Its first version has its columns and no rows.
+            connection.register(part, _snapshot(path, version and max(version, 0)))
             parts.append(f"SELECT * FROM {quoted(part)}")
         connection.execute(f"CREATE SCHEMA IF NOT EXISTS {quoted(view.schema)}")
         connection.execute(f"CREATE VIEW {view.sql} AS {' UNION ALL BY NAME '.join(parts) or NO_DEAD_LETTERS}")

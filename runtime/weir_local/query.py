@@ -6,6 +6,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
 
 import duckdb
@@ -70,7 +71,7 @@ def _missing_table(error: duckdb.CatalogException, views: Sequence[View]) -> Loc
     return UsageError(f"there is no table '{wanted}'; {remedy}")
 
 
-def result_lines(data: Path, query: str, output_format: str) -> Iterator[str]:
+def result_lines(data: Path, query: str, output_format: str, as_of: datetime | None = None) -> Iterator[str]:
     views = read_catalog(data)
     existing = [view for view in views if view.exists]
     if _SHOW_TABLES.fullmatch(query):
@@ -79,14 +80,17 @@ def result_lines(data: Path, query: str, output_format: str) -> Iterator[str]:
     try:
         _check(query)
         # Opening a table takes time, so those that the query cannot mean stay closed.
-        connection = connect(view for view in existing if view.is_named_in(query) or _LISTS_TABLES.search(query))
+        meant = [view for view in existing if view.is_named_in(query) or _LISTS_TABLES.search(query)]
+        connection = connect(meant, as_of)
         yield from FORMATS[output_format](*rows_of(connection, query))
     except duckdb.CatalogException as error:
         raise _missing_table(error, views) from error
     except (duckdb.ParserException, duckdb.BinderException) as error:
         raise UsageError(str(error)) from error
     except (duckdb.Error, pyarrow.ArrowException, OSError) as error:
-        raise LocalError(str(error)) from error
+        is_vacuumed = as_of is not None and re.search("No such file|not find|does not exist", str(error))
+        remedy = "; maintenance has deleted the files of that time, so give a later --as-of" if is_vacuumed else ""
+        raise LocalError(f"{error}{remedy}") from error
     except (OverflowError, ValueError) as error:
         raise LocalError(f"a value cannot be shown ({error}); cast its column to VARCHAR") from error
 
@@ -94,7 +98,8 @@ def result_lines(data: Path, query: str, output_format: str) -> Iterator[str]:
 def answer(request: Request) -> None:
     # A query can fail on its last row, and must not leave half a result behind.
     with tempfile.SpooledTemporaryFile(RESULT_IN_MEMORY_BYTES) as result:
-        for line in result_lines(Path(request["data"]), request["query"], request["format"]):
+        as_of = datetime.fromisoformat(request["asOf"]) if request.get("asOf") else None
+        for line in result_lines(Path(request["data"]), request["query"], request["format"], as_of):
             result.write(f"{line}\n".encode())
         result.seek(0)
         shutil.copyfileobj(result, sys.stdout.buffer)

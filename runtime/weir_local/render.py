@@ -9,12 +9,12 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from itertools import chain, islice
 
+from weir_runtime.spreadsheet import csv_field
+
 Row = Sequence[object]
 
 # A table's widths come from its first rows, so that a large result need not fit in memory.
 MEASURED_ROWS = 1000
-_FORMULA = re.compile(r"[\t\r]|\s*[=+@-]")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 _UNSAFE_IN_TERMINAL = re.compile("[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
 
 
@@ -81,13 +81,7 @@ def json_lines(names: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:
 
 
 def _csv_field(value: object) -> str:
-    if value is None:
-        return ""
-    text = as_text(value)
-    # A spreadsheet would run it as a formula.
-    if isinstance(value, str | bytes) and _FORMULA.match(text) and not _NUMBER.fullmatch(text):
-        text = f"'{text}"
-    return '"' + text.replace('"', '""') + '"' if text == "" or re.search(r'[",;\t\r\n]', text) else text
+    return csv_field(None if value is None else as_text(value), isinstance(value, str | bytes))
 
 
 def csv_lines(names: Sequence[str], rows: Iterable[Row]) -> Iterator[str]:

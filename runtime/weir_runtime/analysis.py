@@ -18,19 +18,31 @@ from typing import NotRequired, TypedDict
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from weir_runtime.batch.recompute import reconciled_values
-from weir_runtime.batch.validate import verdict
+from weir_runtime.batch.reconcile import reconciled_values
+from weir_runtime.batch.set_aside import judged, with_raw_origin
 from weir_runtime.columns import ORIGIN, PROBLEM, origin, spark_type, stored_columns
 from weir_runtime.conform import computed_types
 from weir_runtime.context import build
 from weir_runtime.errors import JobError, summary
 from weir_runtime.job_files import importable
 from weir_runtime.lookups import Lookup
+from weir_runtime.quality.balance import total
+from weir_runtime.quality.validate import verdict
 from weir_runtime.records.rules import check_rule, judge
 from weir_runtime.session import configured, start_spark
 from weir_runtime.sinks.base import Sink
 from weir_runtime.sources.base import Source
-from weir_runtime.spec import CodeRef, ColumnSpec, RecomputeWork, RecordWork, Spec, ValidateWork, WindowWork, load_spec
+from weir_runtime.spec import (
+    CodeRef,
+    ColumnSpec,
+    RecomputeWork,
+    ReconcileWork,
+    RecordWork,
+    Spec,
+    ValidateWork,
+    WindowWork,
+    load_spec,
+)
 from weir_runtime.transform import apply_transform
 from weir_runtime.windows.aggregation import END, checked_aggregate, windowed
 
@@ -78,6 +90,8 @@ class Analysis:
                 self._recompute(work)
             elif work["type"] == "validate":
                 self._validate(work)
+            elif work["type"] == "reconcile":
+                self._reconcile(work)
         # The next job must not find this one's lookups.
         for view in ["input", *self._declared.get("lookups", {})]:
             spark.catalog.dropTempView(view)
@@ -125,16 +139,28 @@ class Analysis:
 
     def _recompute(self, work: RecomputeWork) -> None:
         rows, columns = self._empty(stored_columns(work["input"])), stored_columns(work["output"])
-        made = self._transformed(work, work["transform"], rows)
+        made = self._transformed(work, work["transform"], with_raw_origin(rows) if "screening" in work else rows)
         if made is not None:
             with self._noting(OUTPUT, work["transform"]):
                 computed_types(made, columns)
+            if "screening" in work:
+                rules = work["screening"]["rules"]
+                with self._noting(OUTPUT, work["transform"]):
+                    judged(work, {}, made)
+                self._each("rules", rules, lambda name: check_rule(made, name, rules[name]))
         pairs, written = work["reconcile"], self._empty(columns)
         self._each("reconcile", pairs, lambda name: reconciled_values({name: pairs[name]}, rows, written))
 
     def _validate(self, work: ValidateWork) -> None:
         rows, assertions = self._empty(stored_columns(work["table"])), work["assertions"]
         self._each("assertions", assertions, lambda name: verdict(rows, name, assertions[name]))
+
+    def _reconcile(self, work: ReconcileWork) -> None:
+        def analyze(name: str) -> None:
+            for term in (*work["checks"][name]["input"], *work["checks"][name]["output"]):
+                total(self._empty(self._declared["lookups"][term["of"]]), name, term)
+
+        self._each("balances", work["checks"], analyze)
 
     def _transformed(self, work: RecordWork | RecomputeWork, code: CodeRef, rows: DataFrame) -> DataFrame | None:
         lookups = {}

@@ -8,6 +8,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TextIO
@@ -30,7 +31,10 @@ class _Progress(Observer):
         self._emit = emit
 
     def committed(self, batch: Committed, seconds: float) -> None:
-        self._emit(counts=batch.counts, seconds=round(seconds, 2))
+        self._emit("batch", counts=batch.counts, seconds=round(seconds, 2))
+
+    def progressed(self, done: int, total: int) -> None:
+        self._emit("progress", done=done, total=total)
 
 
 class LocalRun:
@@ -41,6 +45,7 @@ class LocalRun:
         self._may_start = threading.Event()
         self._is_over = threading.Event()
         self._exit_code = 0
+        self._has_gone_round = False
 
     def run(self) -> int:
         """Returns the exit code. The jobs have a thread of their own, as a signal would break a call to the JVM."""
@@ -73,6 +78,7 @@ class LocalRun:
         try:
             jvm().org.apache.spark.sql.SparkSession.setActiveSession(spark._jsparkSession)
             while all(self._run_job(spark, folder) for folder in self._folders) and self._follow:
+                self._has_gone_round = True
                 self._is_over.wait(_FOLLOW_PAUSE_SECONDS)
         finally:
             self._is_over.set()
@@ -81,9 +87,12 @@ class LocalRun:
         job, started = folder.name, time.monotonic()
         try:
             spec = load_spec(folder)
+            if self._has_gone_round:
+                # Or every job would leave a file of events every few seconds.
+                spec = replace(spec, lineage=None)
             job = spec.id
             self._emit("job_started", job=job)
-            report = run_once(Context(spark, spec), _Progress(partial(self._emit, "batch", job=job)))
+            report = run_once(Context(spark, spec), _Progress(partial(self._emit, job=job)))
             self._emit("job_finished", job=job, seconds=round(time.monotonic() - started, 2), report=report)
         except Exception as error:
             if not self._is_over.is_set():

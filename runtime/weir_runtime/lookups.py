@@ -6,10 +6,11 @@ import json
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from weir_runtime.columns import spark_type, stored_columns
+from weir_runtime.columns import quoted, spark_type, stored_columns
 from weir_runtime.context import Context
 from weir_runtime.errors import JobError
 from weir_runtime.lake.table import Snapshot
+from weir_runtime.run_identity import run_date
 from weir_runtime.spec import ColumnSpec, TableRef
 
 
@@ -44,6 +45,38 @@ class InlineLookup(Lookup):
 
     def version(self, context: Context) -> str:
         return hashlib.sha256(json.dumps([self._columns, self._rows]).encode()).hexdigest()
+
+
+class RunDateLookup(Lookup):
+    can_fail = False
+
+    def read(self, context: Context) -> DataFrame:
+        return context.spark.range(1, numPartitions=1).select(F.lit(run_date()).alias("date"))
+
+    def version(self, context: Context) -> str:
+        return str(run_date())
+
+
+class RejectsLookup(Lookup):
+    """The rows that a job's rules set aside, in the columns of its output, with `_reason`."""
+
+    def __init__(self, path: str, columns: list[ColumnSpec]) -> None:
+        self._path = path
+        self._schema = ", ".join(f"{quoted(c['name'])} {spark_type(c['type'])}" for c in columns)
+
+    def read(self, context: Context) -> DataFrame:
+        snapshot, nothing = context.table(self._path).snapshot(), F.lit(None).cast("string")
+        letters = (
+            snapshot.read()
+            if snapshot.exists
+            else context.spark.range(0).withColumns({"row": nothing, "reason": nothing})
+        )
+        parsed = letters.where(F.col("row").isNotNull()).withColumn("row", F.from_json("row", self._schema))
+        return parsed.select("row.*", F.col("reason").alias("_reason"))
+
+    def version(self, context: Context) -> str:
+        snapshot = context.table(self._path).snapshot()
+        return f"{snapshot.table_id}@{snapshot.version}" if snapshot.exists else "none"
 
 
 class TableLookup(Lookup):

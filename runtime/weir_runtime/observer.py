@@ -53,5 +53,11 @@ class Observer:
     def recovered(self, cause: Recovery) -> None:
         """The job has gone on after a fault, and has verified that its ranges have no gap."""
 
+    def progressed(self, done: int, total: int) -> None:
+        """A backfill has committed this many of its partitions."""
+
+    def checked(self, outcomes: Mapping[str, bool]) -> None:
+        """Whether each of a table's checks holds, by name. A failure that blocks is raised after this."""
+
     def lookup_read(self, name: str, stale_seconds: float) -> None:
         """For how long the lookup has been unreadable, so that a copy stands in for it; 0 when it is well."""

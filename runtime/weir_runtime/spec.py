@@ -49,6 +49,7 @@ class RecordWork(TypedDict):
     triggerSeconds: NotRequired[int]
     hungAfterSeconds: NotRequired[int]
     acceptLoss: NotRequired[str]
+    byFile: NotRequired[bool]
 
 
 class Windows(TypedDict):
@@ -80,6 +81,14 @@ class Reconciliation(TypedDict):
     output: str
 
 
+class Screening(TypedDict):
+    rules: dict[str, str]
+    deadLettersPath: str
+
+
+Backfill = TypedDict("Backfill", {"id": str, "from": str, "to": str})
+
+
 class RecomputeWork(TypedDict):
     type: Literal["recompute"]
     input: TableRef
@@ -89,6 +98,9 @@ class RecomputeWork(TypedDict):
     partitioning: NotRequired[Partitioning]
     reconcile: dict[str, Reconciliation]
     generation: int
+    screening: NotRequired[Screening]
+    # Set by `weir backfill`.
+    backfill: NotRequired[Backfill]
 
 
 class ValidateWork(TypedDict):
@@ -96,6 +108,49 @@ class ValidateWork(TypedDict):
     table: TableRef
     assertions: dict[str, str]
     checkpointPath: str
+
+
+class Expectation(TypedDict):
+    type: str
+    arguments: dict[str, Any]
+
+
+class SuiteWork(TypedDict):
+    type: Literal["suite"]
+    table: TableRef
+    checks: dict[str, Expectation]
+    blocks: bool
+    reportsPath: str
+
+
+class Term(TypedDict):
+    of: str
+    total: str
+
+
+class Balance(TypedDict):
+    input: list[Term]
+    output: list[Term]
+
+
+class ReconcileWork(TypedDict):
+    type: Literal["reconcile"]
+    lookups: dict[str, Component]
+    checks: dict[str, Balance]
+    blocks: bool
+    reportsPath: str
+
+
+class ExportedTable(TypedDict):
+    name: str
+    table: TableRef
+
+
+class ExportWork(TypedDict):
+    type: Literal["export"]
+    tables: list[ExportedTable]
+    decimalMark: Literal["point", "comma"]
+    folder: str
 
 
 class Retention(TypedDict):
@@ -144,12 +199,36 @@ class ReplayWork(TypedDict):
     dryRun: bool
 
 
-Work = RecordWork | WindowWork | RecomputeWork | ValidateWork | MaintainWork | ReplayWork
+Work = (
+    RecordWork
+    | WindowWork
+    | RecomputeWork
+    | ValidateWork
+    | SuiteWork
+    | ReconcileWork
+    | ExportWork
+    | MaintainWork
+    | ReplayWork
+)
+
+
+class Dataset(TypedDict):
+    role: Literal["input", "lookup", "output", "rejects"]
+    place: Literal["lake", "artifacts", "kafka", "other"]
+    name: str
+    columns: NotRequired[list[ColumnSpec]]
+    table: NotRequired[str]
+
+
+class JobLineage(TypedDict):
+    path: str
+    inputs: list[Dataset]
+    outputs: list[Dataset]
 
 
 def is_by_hand(work: Work) -> bool:
     """Whether a person asked for this run, which then says nothing about the job's own health."""
-    return work["type"] == "replay" or (work["type"] == "maintain" and work.get("byHand", False))
+    return work["type"] == "replay" or "backfill" in work or (work["type"] == "maintain" and work.get("byHand", False))
 
 
 @dataclass(frozen=True)
@@ -161,6 +240,13 @@ class Spec:
     checkpoints: str
     kafka: dict[str, str]
     work: Work
+    artifacts: str = ""
+    lineage: JobLineage | None = None
+
+    def code_files(self) -> dict[str, str]:
+        """A mounted ConfigMap keeps its own affairs in entries that start with a dot."""
+        own = [file for file in sorted(self.folder.iterdir()) if file.is_file() and not file.name.startswith(".")]
+        return {file.name: file.read_text(encoding="utf-8") for file in own if file.name != "spec.json"}
 
 
 def load_spec(folder: Path) -> Spec:
@@ -182,6 +268,8 @@ def load_spec(folder: Path) -> Spec:
             checkpoints=_expanded(addresses["checkpoints"]),
             kafka={name: _expanded(value) for name, value in addresses.get("kafka", {}).items()},
             work=document["work"],
+            artifacts=_expanded(addresses.get("artifacts", "")),
+            lineage=document.get("lineage"),
         )
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise JobError(f"{file} is not a job's spec ({error!r}); point at a folder that weir wrote") from error

@@ -3,12 +3,13 @@
 import csv
 import io
 import json
+import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pyarrow as pa
 import pytest
-from deltalake import write_deltalake
+from deltalake import DeltaTable, write_deltalake
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -137,3 +138,34 @@ def test_any_text_survives_json_and_csv(text):
 
 def test_bytes_that_look_like_an_escape_differ_from_the_escaped_byte():
     assert [as_text(b"\xff"), as_text(rb"\xff"), as_text(rb"a\n")] == [r"\xff", r"\x5cxff", r"a\n"]
+
+
+def test_as_of_reads_each_table_as_it_was_by_the_times_in_its_log(tmp_path):
+    for path, day in (("stock", 10), ("stock", 20), ("rejects", 15)):
+        folder = tmp_path / "lake" / path
+        if not folder.exists():
+            # As weir makes them: the first version has no rows.
+            write_deltalake(folder, pa.table({"n": pa.array([], pa.int64())}))
+        write_deltalake(folder, pa.table({"n": [day]}), mode="overwrite")
+        for commit in sorted(folder.glob("_delta_log/*.json"))[-2 if day < 20 else -1 :]:
+            millis = int(datetime(2026, 3, day, tzinfo=UTC).timestamp() * 1000)
+            commit.write_text(re.sub(r'"timestamp":\d+', f'"timestamp":{millis}', commit.read_text()))
+    shop = {"pipeline": "shop", "schema": "shop"}
+    views = [shop | {"table": "stock", "layer": "gold", "paths": ["stock"]}, shop | {"table": "dead_letters", "paths": ["rejects"]}]
+    (tmp_path / "catalog.json").write_text(json.dumps({"formatVersion": 1, "views": views}))
+
+    def on(day):
+        text = "select (select max(n) from shop.stock) as n, (select count(*) from shop.dead_letters) as letters"
+        (row,) = json.loads("\n".join(result_lines(tmp_path, text, "json", datetime(2026, 3, day, tzinfo=UTC))))
+        return row["n"], row["letters"]
+
+    assert [on(day) for day in (9, 10, 19, 20, 31)] == [(None, 0), (10, 0), (10, 1), (20, 1), (20, 1)]
+    stock = DeltaTable(tmp_path / "lake/stock")
+    stock.vacuum(0, dry_run=False, enforce_retention_duration=False)
+    with pytest.raises(LocalError, match="maintenance has deleted the files of that time"):
+        on(19)
+    stock.create_checkpoint()
+    for commit in sorted((tmp_path / "lake/stock").glob("_delta_log/*.json"))[:2]:
+        commit.unlink()
+    with pytest.raises(UsageError, match=r"the history of shop\.stock begins at 2026-03-20"):
+        on(19)

@@ -66,6 +66,14 @@ export function dataQuality(): string {
   const share = (outcomes: string): string =>
     `${perStream('sum', records(outcomes))} / ${perStream('sum', records('read'))}`;
   const panels = [
+    stat('Checks that fail', 'short', `count(${METRICS.runCheckHolds} == 0) or vector(0)`),
+    stat('Files that cannot be loaded', 'short', `sum(${METRICS.runRefusedFiles}) or vector(0)`),
+    graph("Share of each step's checks that hold", 'percentunit', {
+      [STREAM]: `avg by (${JOB_LABEL}) (${METRICS.runCheckHolds})`,
+    }),
+    graph('Failing checks', 'short', {
+      [`${STREAM} {{check}}`]: `count by (${JOB_LABEL}, check) (${METRICS.runCheckHolds} == 0)`,
+    }),
     stat(
       'Dead letters in this period',
       'short',

@@ -34,7 +34,7 @@ def sink(mode, ref, **options):
 
 
 def from_table(ref):
-    return {"class": "weir_runtime.sources.table:TableSource", "options": {"table": ref}}
+    return {"class": "weir_runtime.sources.table:TableSource", "options": {"table": ref, "max_bytes": 2 << 30}}
 
 
 def nonzero(counts):
@@ -75,11 +75,12 @@ class Lab:
         self.folder = folder
         self.lake = folder / "lake"
         self.checkpoints = folder / "checkpoints"
+        self.artifacts = folder / "artifacts"
 
     def topic(self, declared, partitions=1):
         return Topic(self.broker, declared, partitions)
 
-    def job(self, name, work, files=None):
+    def job(self, name, work, files=None, lineage=None):
         folder = self.folder / "jobs" / name
         folder.mkdir(parents=True, exist_ok=True)
         spec = {
@@ -89,9 +90,11 @@ class Lab:
             "addresses": {
                 "lake": str(self.lake),
                 "checkpoints": str(self.checkpoints),
+                "artifacts": str(self.artifacts),
                 "kafka": {"bootstrap.servers": self.broker.address},
             },
             "work": work,
+            "lineage": lineage,
         }
         for file, text in {"spec.json": json.dumps(spec), **(files or {})}.items():
             (folder / file).write_text(text)
@@ -119,8 +122,8 @@ class Lab:
     def context(self, folder):
         return Context(self.spark, load_spec(folder))
 
-    def run(self, folder):
-        return run_once(self.context(folder))
+    def run(self, folder, observer=None):
+        return run_once(self.context(folder), observer)
 
     def delta(self, ref):
         return DeltaTable(self.lake / (ref["path"] if isinstance(ref, dict) else ref))

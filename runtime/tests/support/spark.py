@@ -22,8 +22,8 @@ _SETTINGS = {
     "spark.databricks.delta.allFilesInCrc.enabled": "false",
     "spark.sql.maxConcurrentOutputFileWriters": "2",
     "spark.buffer.pageSize": "2097136b",
-    "spark.hadoop.fs.file.impl": "dev.weir.records.LocalDisk",
-    "spark.hadoop.fs.AbstractFileSystem.file.impl": "dev.weir.records.LocalDisk$ForFileContext",
+    "spark.hadoop.fs.file.impl": "dev.weir.local.LocalDisk",
+    "spark.hadoop.fs.AbstractFileSystem.file.impl": "dev.weir.local.LocalDisk$ForFileContext",
     "spark.log.level": "ERROR",
     # As a careless operator might set them. The runtime must overrule each.
     "spark.sql.files.ignoreMissingFiles": "true",

@@ -4,37 +4,45 @@ The rows and the input's version go into the output in one commit, so a run that
 """
 
 import json
-import math
+from collections import Counter
 from collections.abc import Mapping
+from contextlib import ExitStack
+from datetime import date
+from typing import Any
 
-from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from weir_runtime.batch.periods import Periods
+from weir_runtime.batch.reconcile import compare
+from weir_runtime.batch.set_aside import SetAside, with_raw_origin
 from weir_runtime.columns import quoted, stored_columns
 from weir_runtime.conform import computed_types
 from weir_runtime.context import Context, build
-from weir_runtime.errors import JobError, summary
+from weir_runtime.errors import JobError
 from weir_runtime.lake.changes import Day, among, changed_days, expired_before, parse_day, stored_days
 from weir_runtime.lake.schema import HOLDS_DOCUMENTS, ensure_declared
 from weir_runtime.lake.table import Snapshot
 from weir_runtime.lake.transaction import Transaction
 from weir_runtime.logs import log
 from weir_runtime.lookups import Lookup
-from weir_runtime.spec import Partitioning, RecomputeWork, Reconciliation
+from weir_runtime.observer import Observer
+from weir_runtime.spec import Backfill, Partitioning, RecomputeWork
 from weir_runtime.transform import apply_transform
 
 FORMAT_VERSION = 1
 _POSITION = "weir/recompute"
+_BACKFILL = "weir/backfill"
+# How many partitions a backfill commits at a time, and so the most that an interruption costs.
+BACKFILL_PARTITIONS = 31
 
 
 class Recomputation:
-    def __init__(self, context: Context, work: RecomputeWork) -> None:
-        self._context = context
-        self._work = work
+    def __init__(self, context: Context, work: RecomputeWork, observer: Observer) -> None:
+        self._context, self._work, self._observer = context, work, observer
+        self._table = context.table(work["output"]["path"])
         self._lookups = {name: build(component, Lookup) for name, component in work["lookups"].items()}
-        self._report: dict[str, object] = {
+        self._report: dict[str, Any] = {
             "type": "recompute",
             "partitions": 0,
             "rows": 0,
@@ -43,116 +51,131 @@ class Recomputation:
         }
 
     def run(self) -> dict[str, object]:
-        context, work, output = self._context, self._work, self._work["output"]
-        table = context.table(output["path"])
-        ensure_declared(table, output, HOLDS_DOCUMENTS)
-        source = context.table(work["input"]["path"]).snapshot()
-        if not source.exists:
-            return self._report
-        transaction = Transaction(table)
-        # If any of this differs from the last run's, what changed in the input is not all that matters.
-        basis = {
-            "generation": work["generation"],
-            "input": source.table_id,
-            "partitioning": work.get("partitioning"),
-            "lookups": {name: lookup.version(context) for name, lookup in self._lookups.items()},
-        }
-        since = _version_reached(transaction.snapshot, basis)
-        if since == source.version:
-            return self._report
-        partitioning = work.get("partitioning")
-        changed = None if since is None else changed_days(source, since, partitioning["from"] if partitioning else None)
-        if changed != set():
-            if partitioning is None:
-                self._replace_all(transaction, source)
-            else:
-                self._replace_periods(transaction, source, partitioning, changed)
-        position = json.dumps({"formatVersion": FORMAT_VERSION, "basis": basis, "version": source.version})
-        transaction.store(_POSITION, position)
-        transaction.commit(json.dumps(json.loads(position) | {"job": context.spec.id, "report": self._report}))
+        work = self._work
+        ensure_declared(self._table, work["output"], HOLDS_DOCUMENTS)
+        source = self._context.table(work["input"]["path"]).snapshot()
+        if source.exists and "backfill" in work and "partitioning" in work:
+            self._backfill(source, work["partitioning"], work["backfill"])
+        elif source.exists:
+            self._catch_up(source, work.get("partitioning"))
         return self._report
 
-    def _replace_all(self, transaction: Transaction, source: Snapshot) -> None:
-        rows = source.read(stored_columns(self._work["input"]))
-        transaction.remove("true")
-        self._report |= {"rows": transaction.add(self._computed(rows)), "partitions": 1, "full": True}
-        self._reconcile(rows, transaction)
+    def _catch_up(self, source: Snapshot, partitioning: Partitioning | None) -> None:
+        transaction = Transaction(self._table)
+        # If any of this differs from the last run's, what changed in the input is not all that matters.
+        basis = {
+            "generation": self._work["generation"],
+            "input": source.table_id,
+            "partitioning": partitioning,
+            "lookups": {name: lookup.version(self._context) for name, lookup in self._lookups.items()},
+        }
+        position = _stored(transaction.snapshot, _POSITION)
+        since = position["version"] if position.get("basis") == basis else None
+        if since == source.version:
+            return
+        changed = None if since is None else changed_days(source, since, partitioning["from"] if partitioning else None)
+        if changed != set():
+            periods = self._affected(transaction.snapshot, source, partitioning, changed) if partitioning else None
+            if periods != set():
+                self._report["full"] = changed is None or partitioning is None
+                self._replace(transaction, source, periods)
+        self._commit(transaction, _POSITION, {"basis": basis, "version": source.version})
 
-    def _replace_periods(
-        self, transaction: Transaction, source: Snapshot, partitioning: Partitioning, changed: set[Day] | None
-    ) -> None:
-        by, day, periods = partitioning["by"], partitioning["from"], Periods(partitioning)
+    def _backfill(self, source: Snapshot, partitioning: Partitioning, backfill: Backfill) -> None:
+        """Leaves the job's position alone, since changes to other dates are still due."""
+        output = self._table.snapshot()
+        first, last = date.fromisoformat(backfill["from"]), date.fromisoformat(backfill["to"])
+        periods = sorted(filter(None, self._affected(output, source, partitioning, None, (first, last))))
+        progress = _stored(output, _BACKFILL)
+        reached = date.fromisoformat(progress["reached"]) if progress.get("id") == backfill["id"] else None
+        done = self._report["resumedAfter"] = sum(reached is not None and period <= reached for period in periods)
+        for start in range(done, len(periods), BACKFILL_PARTITIONS):
+            part, transaction = periods[start : start + BACKFILL_PARTITIONS], Transaction(self._table)
+            self._replace(transaction, source, set(part))
+            self._commit(transaction, _BACKFILL, {"id": backfill["id"], "reached": str(part[-1])})
+            log(self._context.spec.id, "INFO", "backfilled", done=start + len(part), of=len(periods))
+            self._observer.progressed(start + len(part), len(periods))
+
+    def _affected(
+        self,
+        output: Snapshot,
+        source: Snapshot,
+        partitioning: Partitioning,
+        changed: set[Day] | None,
+        within: tuple[date, date] = (date.min, date.max),
+    ) -> set[Day]:
+        periods = Periods(partitioning)
         if changed is None:
-            affected = periods.affected_by(stored_days(source, day)) | stored_days(transaction.snapshot, by)
+            affected = periods.affected_by(stored_days(source, partitioning["from"]))
+            affected |= stored_days(output, partitioning["by"])
         else:
             affected = periods.affected_by(changed)
+        affected = {period for period in affected if period is None or within[0] <= period <= within[1]}
         horizon = expired_before(source)
         whole = {period for period in affected if periods.is_whole(period, horizon)}
         if whole != affected:
             self._report["skipped"] = len(affected - whole)
             message = "left partitions as they are, because part of their input has expired"
             log(self._context.spec.id, "WARN", message, partitions=len(affected - whole), expiredBefore=horizon)
-        if not whole:
-            return
-        rows = source.read(stored_columns(self._work["input"]))
-        computed = self._computed(rows.where(among(day, periods.days_needed_by(whole))))
+        return whole
+
+    def _replace(self, transaction: Transaction, source: Snapshot, chosen: set[Day] | None) -> None:
+        """These periods, or without any the whole table."""
+        work, report = self._work, self._report
+        needed = own = source.read(stored_columns(work["input"]))
+        if chosen is not None:
+            periods, day = Periods(work["partitioning"]), work["partitioning"]["from"]
+            needed = own.where(among(day, periods.days_needed_by(chosen)))
+            own = own.where(among(day, periods.days_in(chosen)))
+        result = self._computed(needed, chosen)
+        with ExitStack() as held:
+            set_aside = SetAside(self._context, work, work["screening"], held) if "screening" in work else None
+            written = transaction.add(self._as_declared(set_aside.accepted(result, chosen) if set_aside else result))
+        filled = 1 if chosen is None else self._filled(transaction, chosen)
+        transaction.remove("true" if chosen is None else among(work["partitioning"]["by"], chosen))
+        if work["reconcile"]:
+            # With the files that are about to be committed.
+            compare(work["reconcile"], own, transaction.added_rows())
+        report |= {"rows": report["rows"] + written, "partitions": report["partitions"] + filled}
+        report |= {"read": report.get("read", 0) + needed.count(), "reconciled": list(work["reconcile"])}
+        if set_aside:
+            set_aside.commit(json.dumps({"job": self._context.spec.id, "reasons": set_aside.reasons}))
+            report["reasons"] = dict(Counter(report.get("reasons")) + Counter(set_aside.reasons))
+
+    def _computed(self, rows: DataFrame, chosen: set[Day] | None) -> DataFrame:
+        work = self._work
+        lookups = {name: lookup.read(self._context) for name, lookup in self._lookups.items()}
+        given = with_raw_origin(rows) if "screening" in work else rows
+        result = apply_transform(work["transform"], self._context.spec.folder, given, lookups)
+        computed_types(result, work["output"]["columns"])
+        if chosen is None or not work["partitioning"]["lookBackDays"]:
+            return result
         # The days that are only looked back on yield partial results of their own.
-        written = transaction.add(computed.where(among(by, whole)) if partitioning["lookBackDays"] else computed)
+        return result.where(among(work["partitioning"]["by"], chosen))
+
+    def _as_declared(self, rows: DataFrame) -> DataFrame:
+        columns = stored_columns(self._work["output"])
+        return rows.select([F.col(quoted(c["name"])).cast(c["type"]).alias(c["name"]) for c in columns])
+
+    def _filled(self, transaction: Transaction, chosen: set[Day]) -> int:
+        partitioning = self._work["partitioning"]
+        by, day = partitioning["by"], partitioning["from"]
         filled = {parse_day(text) for text in transaction.added_partitions(by)}
-        if not filled <= whole:
+        if not filled <= chosen:
             raise JobError(
-                f"the transform yields rows whose '{by}' is {min(map(str, filled - whole))}, which is not the "
+                f"the transform yields rows whose '{by}' is {min(map(str, filled - chosen))}, which is not the "
                 f"{partitioning['period']} of any '{day}' that it was given; correct it, or the job's 'recompute'"
             )
-        transaction.remove(among(by, whole))
-        self._report |= {"rows": written, "partitions": len(filled), "full": changed is None}
-        self._reconcile(rows.where(among(day, periods.days_in(whole))), transaction)
+        return len(filled)
 
-    def _computed(self, rows: DataFrame) -> DataFrame:
-        lookups = {name: lookup.read(self._context) for name, lookup in self._lookups.items()}
-        result = apply_transform(self._work["transform"], self._context.spec.folder, rows, lookups)
-        columns = stored_columns(self._work["output"])
-        computed_types(result, columns)
-        return result.select([F.col(quoted(c["name"])).cast(c["type"]).alias(c["name"]) for c in columns])
-
-    def _reconcile(self, rows: DataFrame, transaction: Transaction) -> None:
-        """Compares the input with the files that are about to be committed."""
-        pairs = self._work["reconcile"]
-        if pairs:
-            _compare(pairs, rows, transaction.added_rows())
-        self._report["reconciled"] = list(pairs)
+    def _commit(self, transaction: Transaction, domain: str, fields: Mapping[str, object]) -> None:
+        document = {"formatVersion": FORMAT_VERSION, **fields}
+        transaction.store(domain, json.dumps(document))
+        transaction.commit(json.dumps(document | {"job": self._context.spec.id, "report": self._report}))
 
 
-def _version_reached(output: Snapshot, basis: Mapping[str, object]) -> int | None:
-    position = json.loads(output.document(_POSITION) or "{}")
-    if position.get("formatVersion", FORMAT_VERSION) != FORMAT_VERSION:
+def _stored(output: Snapshot, domain: str) -> dict[str, Any]:
+    document: dict[str, Any] = json.loads(output.document(domain) or "{}")
+    if document.get("formatVersion", FORMAT_VERSION) != FORMAT_VERSION:
         raise JobError("a newer weir wrote this job's position; deploy that version again")
-    return int(position["version"]) if position.get("basis") == basis else None
-
-
-def reconciled_values(pairs: Mapping[str, Reconciliation], source: DataFrame, result: DataFrame) -> DataFrame:
-    """One row: every pair's value in the input, then every pair's value in the output."""
-    try:
-        went_in = source.agg(*[F.expr(pair["input"]).alias(f"in_{i}") for i, pair in enumerate(pairs.values())])
-        came_out = result.agg(*[F.expr(pair["output"]).alias(f"out_{i}") for i, pair in enumerate(pairs.values())])
-    except AnalysisException as error:
-        raise JobError(f"'reconcile' holds something that is no aggregate; correct it: {summary(error)}") from error
-    return went_in.crossJoin(came_out)
-
-
-def _compare(pairs: Mapping[str, Reconciliation], source: DataFrame, result: DataFrame) -> None:
-    (values,) = reconciled_values(pairs, source, result).collect()
-    differences = [
-        f"'{name}' is {before} in the input and {after} in the output"
-        for name, before, after in zip(pairs, values[: len(pairs)], values[len(pairs) :], strict=True)
-        if not _agree(before, after)
-    ]
-    if differences:
-        raise JobError(f"{'; '.join(differences)}, so nothing was written; correct the transform or 'reconcile'")
-
-
-def _agree(before: object, after: object) -> bool:
-    """A sum of doubles depends on the order in which it is taken. Everything else must be equal."""
-    if isinstance(before, float) and isinstance(after, float):
-        return math.isclose(before, after, rel_tol=1e-9) or (math.isnan(before) and math.isnan(after))
-    return before == after
+    return document

@@ -1,5 +1,6 @@
 """Small files, on a disk or on S3, through Spark's own file systems and credentials."""
 
+from pathlib import Path
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -50,6 +51,24 @@ class Folder:
             stream.write(text.encode("utf-8"))
         finally:
             stream.close()
+
+    def publish(self, local: Path, name: str) -> None:
+        """Copies a file of this machine, so that a reader finds either the whole of it or what was there before."""
+        nio, is_disk = jvm().java.nio.file, self._system.getScheme() == "file"
+        # S3 shows an object only once it is whole, and a disk once it has been renamed.
+        target = self._child(f".{name}.part" if is_disk else name)
+        system = self._system.getRawFileSystem() if is_disk else self._system
+        stream = system.create(target, True)
+        try:
+            nio.Files.copy(jvm().java.io.File(str(local)).toPath(), stream)
+        except Exception:
+            if not is_disk:
+                stream.abort()
+            raise
+        finally:
+            stream.close()
+        if is_disk and not system.rename(target, self._child(name)):
+            raise OSError(f"{self.location}/{name} could not be replaced")
 
     def delete(self, name: str = ".") -> None:
         self._system.delete(self._child(name), True)

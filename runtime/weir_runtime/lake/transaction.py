@@ -4,7 +4,7 @@ import json
 import time
 from typing import Any
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from weir_runtime.columns import quoted
@@ -60,6 +60,15 @@ class Transaction:
         self._others += [file.remove() for file in files]
         self._removes = True
         return self.snapshot.read_files(files)
+
+    def delete(self, condition: Column) -> int:
+        """Removes the rows that meet a condition, by rewriting the files that hold any. Returns how many they are."""
+        if self.snapshot.is_known_empty:
+            return 0
+        found = self.snapshot.read().where(condition).groupBy(F.col("_metadata.file_name")).count().collect()
+        if found:
+            self.add(self.take_out([name for name, _ in found]).where(~condition.eqNullSafe(True)))
+        return sum(count for _, count in found)
 
     def mark(self, name: str, number: int) -> None:
         """See `Snapshot.mark`. The commit fails if another sets the same mark first."""

@@ -1,12 +1,17 @@
 """Measures a batch at the two points where its rows are held: after decoding, and after the transform and rules."""
 
+from collections.abc import Iterable
+from functools import reduce
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from weir_runtime.columns import ORIGIN, PROBLEM, arrival_order
 from weir_runtime.errors import JobError
 from weir_runtime.measure import Measure
+from weir_runtime.records.dead_letters import letters_of
 from weir_runtime.records.receipt import Counts
+from weir_runtime.records.rules import ROW
 
 
 class Accounting:
@@ -36,6 +41,14 @@ class Accounting:
                 Measure(decoded, **on_entry, entered=_checksum(~is_undecodable)),
                 Measure(judged, **on_exit, left=_checksum(F.lit(True)), orphans=F.count_if(F.col(ORIGIN).isNull())),
             ]
+
+    def letters(self, reasons: Iterable[str]) -> Measure:
+        """The dead letters, counted by reason. Consuming them consumes the points."""
+        parts = [
+            letters_of(point.rows, F.col(ROW) if ROW in point.rows.columns else F.lit(None)) for point in self.points
+        ]
+        by_reason = {reason: F.count_if(F.col("reason") == reason) for reason in reasons}
+        return Measure(reduce(DataFrame.unionByName, parts), **by_reason)
 
     def measured(self) -> Counts:
         """Once the points' rows have been consumed: the terms, and `accepted`, `earliest` and `latest`."""

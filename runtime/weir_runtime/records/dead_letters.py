@@ -1,6 +1,9 @@
 """A job's table of the records that it set aside."""
 
-from pyspark.sql import Column, DataFrame
+import json
+from typing import Any
+
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from weir_runtime.columns import ORIGIN, PROBLEM, per_batch
@@ -56,6 +59,13 @@ def letters_of(rows: DataFrame, row: Column) -> DataFrame:
         row.cast("string").alias("row"),
         *[F.col(ORIGIN)[field].alias(field) for field in ("raw", "source", "partition", "offset", "arrived_at")],
     )
+
+
+def without_records(spark: SparkSession, letters: list[dict[str, Any]]) -> DataFrame:
+    """Letters that stand for lost input or for a whole file."""
+    fields = ("source", "partition", "offset", "stage", "reason", "detail")
+    schema = f"array<struct<{', '.join(f'{name}:{COLUMNS[name]}' for name in fields)}>>"
+    return spark.range(1, numPartitions=1).select(F.inline(F.from_json(F.lit(json.dumps(letters)), schema)))
 
 
 def stamped(letters: DataFrame, job: str, generation: int, batch: int) -> DataFrame:

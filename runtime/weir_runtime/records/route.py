@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from weir_runtime.columns import PROBLEM
 from weir_runtime.context import Context, build
 from weir_runtime.lookups import Lookup
-from weir_runtime.records.rules import judge
+from weir_runtime.records.rules import OUT_OF_RANGE, judge
 from weir_runtime.sinks.base import Sink
 from weir_runtime.sources.base import Source
 from weir_runtime.spec import RecordWork
@@ -20,6 +20,7 @@ class Route:
         self.source = build(work["source"], Source)
         self.sink = build(work["sink"], Sink)
         self.lookups = {name: build(component, Lookup) for name, component in work["lookups"].items()}
+        self.reasons = sorted({*self.source.reasons, *work["rules"], OUT_OF_RANGE, *self.sink.reasons})
         self._work = work
 
     def hold(self, context: Context, records: DataFrame, held: ExitStack) -> tuple[DataFrame, DataFrame]:

@@ -1,7 +1,7 @@
 """The one path by which a batch of records reaches its sink and its dead letters."""
 
 from contextlib import ExitStack
-from functools import reduce
+from dataclasses import asdict
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -11,15 +11,13 @@ from weir_runtime.columns import PROBLEM
 from weir_runtime.context import Context
 from weir_runtime.errors import JobError, TryAgain
 from weir_runtime.lookup_copies import CopiedLookup, copies_path
-from weir_runtime.measure import Measure
 from weir_runtime.observer import Committed, Observer
 from weir_runtime.records import dead_letters
 from weir_runtime.records.accounting import Accounting
-from weir_runtime.records.gap_letters import gap_letters
 from weir_runtime.records.ledger import Ledger
 from weir_runtime.records.receipt import Range, Standing, add, balances, same_position
 from weir_runtime.records.route import Route
-from weir_runtime.records.rules import OUT_OF_RANGE, ROW
+from weir_runtime.records.rules import ROW
 from weir_runtime.retry import retrying
 from weir_runtime.sinks.base import Batch
 from weir_runtime.sources.base import Gap
@@ -38,7 +36,7 @@ class BatchWriter:
         route.lookups.update(self._copies)
         self.source, self.sink = route.source, route.sink
         self._work = work
-        self.reasons = sorted({*self.source.reasons, *work["rules"], OUT_OF_RANGE, *self.sink.reasons})
+        self.reasons = route.reasons
         self._ledger = retrying(context.spec.id, lambda: Ledger(context, work, self.source.identity, self.sink))
         self.standing = self._ledger.standing(context)
 
@@ -52,7 +50,12 @@ class BatchWriter:
         """Commits a range of lost input as a batch without records, which has a dead letter for each gap."""
         job, number = context.spec.id, self.standing.next_batch
         letters = self._ledger.begin(context, self.standing)
-        letters.add(dead_letters.stamped(gap_letters(context.spark, gaps), job, self._work["generation"], number))
+        lost = [asdict(gap) | {"stage": "source", "reason": "offsets_lost", "detail": gap.words} for gap in gaps]
+        letters.add(
+            dead_letters.stamped(
+                dead_letters.without_records(context.spark, lost), job, self._work["generation"], number
+            )
+        )
         staged = self.sink.stage(None, Batch(context, self._ledger.writer, number, 0, 0))
         receipt = self._ledger.commit(letters, self.standing, span, add(), details)
         staged.commit(receipt.to_json())
@@ -92,7 +95,7 @@ class BatchWriter:
 
         # Writing the dead letters is the pass that reads the source, fills the caches and takes the counts.
         letters = self._ledger.begin(context, self.standing)
-        reasons = self._letters(accounting)
+        reasons = accounting.letters(self.reasons)
         set_aside = letters.add(dead_letters.stamped(reasons.rows, context.spec.id, self._work["generation"], number))
         measured = accounting.measured()
 
@@ -118,11 +121,3 @@ class BatchWriter:
         if last is not None and last.details.get("source") not in (None, instance):
             raise Damaged(f"{self.source.identity} has been made again")
         return instance
-
-    def _letters(self, accounting: Accounting) -> Measure:
-        parts = [
-            dead_letters.letters_of(point.rows, F.col(ROW) if ROW in point.rows.columns else F.lit(None))
-            for point in accounting.points
-        ]
-        by_reason = {reason: F.count_if(F.col("reason") == reason) for reason in self.reasons}
-        return Measure(reduce(DataFrame.unionByName, parts), **by_reason)

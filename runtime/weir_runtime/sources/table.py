@@ -25,18 +25,20 @@ from weir_runtime.spec import TableRef
 
 
 class TableSource(Source):
-    def __init__(self, table: TableRef, whole_versions: bool = False, max_bytes: int = 2 << 30) -> None:
+    def __init__(self, table: TableRef, max_bytes: int | None = None) -> None:
+        """Without a limit, a batch is made of whole versions."""
         self.identity = f"the table {table['path']}"
         self._table = table
-        self._whole_versions = whole_versions
         self._max_bytes = max_bytes
 
     def is_ready(self, context: Context) -> bool:
         return context.table(self._table["path"]).snapshot().exists
 
     def stream(self, context: Context) -> DataFrame:
-        by_bytes = {"maxBytesPerTrigger": batch_limit(context, self._max_bytes)}
-        limit = {"maxFilesPerTrigger": 2**31 - 1} if self._whole_versions else by_bytes
+        most = self._max_bytes
+        limit = (
+            {"maxFilesPerTrigger": 2**31 - 1} if most is None else {"maxBytesPerTrigger": batch_limit(context, most)}
+        )
         # Retention removes whole files, which is all that `ignoreDeletes` lets pass. An update still stops the job.
         reader = context.spark.readStream.format("delta").options(ignoreDeletes=True, **limit)
         return reader.load(context.table(self._table["path"]).location)

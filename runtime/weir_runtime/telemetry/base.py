@@ -63,6 +63,9 @@ class Shielded(Telemetry):
     def recovered(self, cause: Recovery) -> None:
         self._tell("recovered", cause)
 
+    def checked(self, outcomes: Mapping[str, bool]) -> None:
+        self._tell("checked", outcomes)
+
     def lookup_read(self, name: str, stale_seconds: float) -> None:
         self._tell("lookup_read", name, stale_seconds)
 

@@ -17,6 +17,11 @@ class RunMetrics(Telemetry):
         self._registry = registry
         self._gateway = gateway
 
+    def checked(self, outcomes: Mapping[str, bool]) -> None:
+        holds = self._registry.gauge("weir_run_check_holds", "Whether a check held when it was last run", "check")
+        for name, held in outcomes.items():
+            holds(name).set(held)
+
     def finished(self, report: Report | None, seconds: float) -> None:
         gauge = self._registry.gauge
         gauge("weir_run_succeeded", "Whether the last run succeeded")().set(report is not None)
@@ -32,6 +37,8 @@ class RunMetrics(Telemetry):
         gauge = self._registry.gauge
         gauge("weir_run_last_success_timestamp_seconds", "When the last successful run ended")().set(time.time())
         gauge("weir_run_skipped_partitions", "Partitions left as they were")().set(report.get("skipped", 0))
+        if "files" in report and report["type"] == "records":
+            gauge("weir_run_refused_files", "Files that cannot be loaded")().set(len(report["files"]["refused"]))
         rows = gauge("weir_run_rows", "Rows by outcome", "outcome")
         for outcome, count in _rows_of(report).items():
             rows(outcome).set(count)
@@ -46,4 +53,11 @@ def _rows_of(report: Mapping[str, Any]) -> dict[str, int]:
         return dict(report["counts"])
     if report["type"] == "maintain":
         return {"expired": sum(table["expiredRows"] for table in report["tables"])}
-    return {"checked" if report["type"] == "validate" else "written": report["rows"]}
+    if report["type"] == "export":
+        return {"written": sum(file["rows"] for file in report["files"])}
+    if report["type"] != "recompute":
+        return {"checked": report["rows"] or 0}
+    if "reasons" not in report:
+        return {"written": report["rows"]}
+    rejected = sum(report["reasons"].values())
+    return {"read": report["rows"] + rejected, "rejected": rejected, "written": report["rows"]}

@@ -57,7 +57,7 @@ class WindowJob(StreamJob):
         self._windows = windows = work["windows"]
         self._writer = writer_name(context.spec.id, work["generation"])
         # Whole versions only: a first snapshot comes in no order of time, so split up it would be largely late.
-        self.source = TableSource(work["input"], whole_versions=True)
+        self.source = TableSource(work["input"])
         self.checkpoint = StateCheckpoint(context, work)
         self._table = context.table(work["output"]["path"])
         table_id = retrying(context.spec.id, self._open_output)

@@ -1,4 +1,4 @@
-package dev.weir.records;
+package dev.weir.local;
 
 import java.io.IOException;
 import java.net.URI;

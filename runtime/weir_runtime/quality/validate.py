@@ -11,13 +11,14 @@ from weir_runtime.context import Context
 from weir_runtime.errors import JobError, summary
 from weir_runtime.lake.changes import among, changed_days, first_date_partition
 from weir_runtime.lake.files import Folder
+from weir_runtime.observer import Observer
 from weir_runtime.spec import ValidateWork
 
 FORMAT_VERSION = 1
 _POSITION = "position.json"
 
 
-def validate(context: Context, work: ValidateWork) -> dict[str, object]:
+def validate(context: Context, work: ValidateWork, observer: Observer) -> dict[str, object]:
     assertions = work["assertions"]
     report: dict[str, object] = {"type": "validate", "rows": 0, "passed": []}
     snapshot = context.table(work["table"]["path"]).snapshot()
@@ -37,6 +38,7 @@ def validate(context: Context, work: ValidateWork) -> dict[str, object]:
         failed = [
             name for name, held in zip(assertions, verdicts, strict=True) if not held and (count or held is False)
         ]
+        observer.checked({name: name not in failed for name in assertions})
         if failed:
             listed = "; ".join(f"'{name}' ({assertions[name]})" for name in failed)
             raise JobError(

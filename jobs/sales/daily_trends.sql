@@ -1,0 +1,7 @@
+SELECT
+  transaction_date,
+  count(DISTINCT transaction_id) AS daily_transactions,
+  sum(revenue) AS daily_revenue,
+  count(DISTINCT customer_id) AS unique_customers
+FROM input
+GROUP BY transaction_date

@@ -1,0 +1,1 @@
+"""Steps that judge tables and write none."""

@@ -1,0 +1,17 @@
+"""CSV fields that a spreadsheet shows as they are. It imports nothing of Spark's, as `weir sql` uses it too."""
+
+import re
+
+_FORMULA = re.compile(r"[\t\r]|\s*[=+@\uff1d\uff0b\uff20\uff0d-]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+# Whichever of these the reader's spreadsheet splits at.
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+def csv_field(value: str | None, is_text: bool) -> str:
+    if value is None:
+        return ""
+    # A spreadsheet would run it as a formula.
+    if is_text and _FORMULA.match(value) and not _NUMBER.fullmatch(value):
+        value = f"'{value}"
+    return '"' + value.replace('"', '""') + '"' if value == "" or _NEEDS_QUOTES.search(value) else value
