@@ -41,7 +41,7 @@ export interface FileSourceProps<Declared extends Columns> extends MemberProps {
    */
   readonly location?: string;
   /**
-   * A deployed load that finds nothing new, and no file younger than this, waits for one and then fails.
+   * A load that finds nothing new, and no file younger than this, waits for one and then fails. A local one does not.
    * @default - it takes what is there
    */
   readonly expectedEvery?: Duration;
@@ -149,7 +149,7 @@ export class FileSource<const Declared extends Columns = Columns>
       aliases,
       ...(dateOrder && { dateOrder }),
       ...(decimalMark && { decimalMark }),
-      ...(isDeployed && expectedEverySeconds !== undefined && { expectedEverySeconds }),
+      ...(expectedEverySeconds !== undefined && { expectedEverySeconds }),
     };
   }
 

@@ -86,7 +86,7 @@ class LocalRun:
     def _run_job(self, spark: SparkSession, folder: Path) -> bool:
         job, started = folder.name, time.monotonic()
         try:
-            spec = load_spec(folder)
+            spec = replace(load_spec(folder), awaits_input=False)
             if self._has_gone_round:
                 # Or every job would leave a file of events every few seconds.
                 spec = replace(spec, lineage=None)

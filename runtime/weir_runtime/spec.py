@@ -242,6 +242,8 @@ class Spec:
     work: Work
     artifacts: str = ""
     lineage: JobLineage | None = None
+    # On a laptop, nobody is going to send a file that is overdue.
+    awaits_input: bool = True
 
     def code_files(self) -> dict[str, str]:
         """A mounted ConfigMap keeps its own affairs in entries that start with a dot."""

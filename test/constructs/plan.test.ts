@@ -57,6 +57,7 @@ describe('defaults', () => {
         .grants.map((grant) => Object.values(grant).join(' '))
         .sort(),
     ).toEqual([
+      'storage artifacts lineage/shop/ingest write',
       'storage checkpoints shop/ingest write',
       'storage lake bronze/dead-letters.d/shop/ingest write',
       'storage lake silver/shop/orders write',

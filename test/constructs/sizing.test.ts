@@ -32,7 +32,7 @@ describe('T8 a stated rate', () => {
 
   test("raises a table reader's limit once three triggers' rows outgrow 2 GiB", () => {
     const limitAt = (expectedRate: number) => chain({ expectedRate }).clean.work.source.options.max_bytes;
-    expect([limitAt(10_000), limitAt(100_000)]).toEqual([undefined, 100_000 * 60 * 3 * 512]);
+    expect([limitAt(10_000), limitAt(100_000)]).toEqual([2 * 1024 ** 3, 100_000 * 60 * 3 * 512]);
   });
 
   test("gives way to the job's props, and those to the environment's", () => {

@@ -27,6 +27,7 @@ test('a windowed job reads its input, writes its output and its checkpoint, and 
   });
   expect(job.grants.map((grant: any) => `${grant.access} ${grant.bucket} ${grant.prefix}`).sort()).toEqual([
     'read lake silver/shop/orders',
+    'write artifacts lineage/shop/count',
     'write checkpoints shop/count',
     'write lake gold/shop/minutes',
     expect.stringMatching(/^write logs /),

@@ -87,7 +87,7 @@ class FileLoad:
         return FileLedger.of(self._sink.lake_table(self._context).snapshot())
 
     def _await_files(self) -> tuple[list[StoredFile], dict[StoredFile, str | None]]:
-        waiting, started = self._source.waiting, time.monotonic()
+        waiting, started = self._source.waiting if self._context.spec.awaits_input else None, time.monotonic()
         while True:
             files = self._source.files(self._context)
             due = self._due(files)
