@@ -29,6 +29,7 @@ from weir_runtime.telemetry.storage import CheckpointState, TableSize
 from weir_runtime.telemetry.stream import StreamMetrics
 
 JOB = "shop/load"
+OF_SOME_RUNS = ("weir_run_refused_files", "weir_run_check_holds")
 RUNTIME = Path(__file__).parent.parent
 PLAN = RUNTIME.parent / "plan" / "metrics.ts"
 BATCH_WORK = {"type": "records"}
@@ -53,7 +54,7 @@ def figures(text):
     """By name, and by the value of the one label that tells a metric's series apart."""
     samples = [sample for family in text_string_to_metric_families(text) for sample in family.samples]
     return {
-        (sample.name, sample.labels.get("outcome") or sample.labels.get("reason") or ""): sample.value
+        (sample.name, sample.labels.get("outcome") or sample.labels.get("reason") or sample.labels.get("check", "")): sample.value
         for sample in samples
         if sample.name.startswith("weir_") and sample.labels["weir_job"] == JOB
     }
@@ -182,7 +183,19 @@ def test_p5_a_run_pushes_the_metrics_that_the_plan_names(server, monkeypatch, re
         pushed.items() >= (expected | {("weir_run_succeeded", ""): 1, ("weir_run_duration_seconds", ""): 12.5}).items()
     )
     declared = re.findall(r"'(weir_run_\w+)'", PLAN.read_text())
-    assert {name for name, _ in pushed} == set(declared)
+    assert {name for name, _ in pushed} == set(declared) - set(OF_SOME_RUNS)
+
+
+def test_p5_a_load_pushes_its_refused_files_and_a_check_its_verdicts_even_as_it_fails(server, monkeypatch):
+    monkeypatch.setenv("WEIR_PUSHGATEWAY", server.url)
+    telemetry_for(context_of(BATCH_WORK)).finished(REPORT | {"files": {"refused": [{}, {}]}}, 1)
+    check = telemetry_for(context_of(BATCH_WORK))
+    check.checked({"has_ids": False, "is_small": True})
+    check.finished(None, 1)
+    loaded, checked = (figures(body.decode()) for body in server.bodies)
+    refused, holds = OF_SOME_RUNS
+    assert (loaded[refused, ""], checked[holds, "has_ids"], checked[holds, "is_small"]) == (2, 0, 1)
+    assert all(f"'{name}'" in PLAN.read_text() for name in OF_SOME_RUNS)
 
 
 @pytest.mark.parametrize("work", [{"type": "replay"}, {"type": "maintain", "byHand": True}])

@@ -33,7 +33,16 @@ const total = casesOf('total', {});
 const LOADED = ownedBy('load')('weir_run_last_success_timestamp_seconds');
 const load = casesOf('load', { [LOADED]: steady(0) }, { minutesApart: 60 });
 
+const REFUSED = ownedBy('take')('weir_run_refused_files');
+const take = casesOf('take', {});
+const HOLDS = ownedBy('suite')('weir_run_check_holds', 'check="has_ids"');
+const suite = casesOf('suite', { [ownedBy('suite')('weir_run_check_holds', 'check="other"')]: steady(1) });
+
 const RUNS: Case[] = [
+  take.fires(['FilesRefused warning'], 'has a file that it cannot load', { [REFUSED]: steady(1) }),
+  take.spares(['FilesRefused warning'], 'has since loaded it', { [REFUSED]: '1x9 0x19' }),
+  suite.fires(['QualityCheckFailed critical'], 'found one check broken', { [HOLDS]: steady(0) }),
+  suite.spares(['QualityCheckFailed critical'], 'found it mended', { [HOLDS]: '0x9 1x19' }),
   copy.spares([...OVER, ...both('DeadLettersHigh')], 'is just within every limit', {}),
   copy.fires(['RunFailed warning'], 'failed', { [SUCCEEDED]: '1x15 0x9' }),
   copy.spares(['RunFailed warning'], 'failed and then succeeded', { [SUCCEEDED]: '1x9 0x5 1x9' }),

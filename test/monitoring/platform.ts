@@ -1,5 +1,5 @@
 // A platform on which every alert and every panel exists.
-import { BatchJob, Code, Duration, Lookup, StreamingJob, Table, WindowedJob, Workflow } from '../../index.ts';
+import { BatchJob, Code, Duration, FileSource, Lookup, QualitySuite, StreamingJob, Table, WindowedJob, Workflow } from '../../index.ts';
 import { build, columns, shop, STRIMZI, type Settings } from '../charts/trees.ts';
 
 function everything(settings: Settings) {
@@ -43,7 +43,16 @@ function everything(settings: Settings) {
     transform,
     recompute: {},
   });
-  new Workflow(pipeline, 'daily', { schedule: '0 3 * * *', jobs: [load, merge, total] });
+  const files = new BatchJob(pipeline, 'take', {
+    from: new FileSource(pipeline, 'files', { columns }),
+    to: new Table(pipeline, 'taken', { layer: 'bronze', columns }),
+  });
+  const suite = new QualitySuite(pipeline, 'suite', {
+    table: raw,
+    expectations: { has_ids: { expect: 'column_values_to_not_be_null', column: 'id' } },
+    onFailure: 'alert',
+  });
+  new Workflow(pipeline, 'daily', { schedule: '0 3 * * *', jobs: [load, merge, total, files, suite] });
   return build(tree);
 }
 
