@@ -21,7 +21,7 @@ export class Driver implements AsyncDisposable {
 
   constructor({ plan: { environment }, tools, data, broker }: Lakehouse, job: JobPlan, metricsPort: number) {
     [this.name, this.#port] = [job.name, metricsPort];
-    const cwd = data.scratch(job.name, confFiles(localSparkConf({ environment, jobs: [job], isLong: true }, tools)));
+    const cwd = data.scratch(job.name, confFiles(localSparkConf({ environment, jobs: [job], weight: 'long' }, tools)));
     const log = data.openLog(job.name);
     this.#logPath = log.path;
     const env = {

@@ -47,7 +47,7 @@ export class Lakehouse implements AsyncDisposable {
 
   /** Runs them in turn in one Spark process, each until it has caught up. */
   async run(jobs: readonly JobPlan[], onEvent: (event: RuntimeEvent) => void): Promise<void> {
-    const run = { environment: this.plan.environment, jobs, follow: false, isLong: true };
+    const run = { environment: this.plan.environment, jobs, follow: false, weight: 'long' as const };
     const spark = new Spark(this.data, this.tools, { ...run, brokerAddress: this.broker.address });
     try {
       await spark.ready();

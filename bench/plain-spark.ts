@@ -1,4 +1,5 @@
 import { confFiles, localSparkConf } from '../cli/local/spark.ts';
+import type { Weight } from '../cli/local/weight.ts';
 import type { RunTools } from '../cli/tools/install.ts';
 import type { Environment } from '../plan/environment.ts';
 
@@ -6,7 +7,7 @@ import type { Environment } from '../plan/environment.ts';
 export function plainConfFiles(
   environment: Environment,
   { sparkJars }: RunTools,
-  isLong: boolean,
+  weight: Weight,
 ): Record<string, string> {
-  return confFiles(localSparkConf({ environment, jobs: [], isLong }, { sparkJars }));
+  return confFiles(localSparkConf({ environment, jobs: [], weight }, { sparkJars }));
 }

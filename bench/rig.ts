@@ -76,10 +76,10 @@ export class Rig {
   #launch(program: Program, log: number): Child<unknown> {
     const { environment } = this.#house.plan;
     const [brokerAddress, folder] = [this.#house.broker.address, this.#folderOf(program)];
-    const ours = confFiles(localSparkConf({ environment, jobs: [this.#job], isLong: true }, this.#house.tools));
+    const ours = confFiles(localSparkConf({ environment, jobs: [this.#job], weight: 'long' }, this.#house.tools));
     const cwd = this.#house.data.scratch(
       program,
-      program === 'weir' ? ours : plainConfFiles(environment, this.#house.tools, true),
+      program === 'weir' ? ours : plainConfFiles(environment, this.#house.tools, 'long'),
     );
     const spec = this.#house.data.scratch('job', jobFolder(environment, this.#job));
     const command =

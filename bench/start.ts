@@ -15,7 +15,7 @@ export async function startFigures(rounds: number): Promise<Figure[]> {
   const { environment } = (await loadBlueprint(PACKAGE_ROOT, 'local')).plan;
   const [conf, data] = [join(scratch.path, 'conf'), join(scratch.path, 'data')];
   mkdirSync(conf);
-  for (const [name, text] of Object.entries(plainConfFiles(environment, tools, false)))
+  for (const [name, text] of Object.entries(plainConfFiles(environment, tools, 'tiny')))
     writeFileSync(join(conf, name), text);
   const afresh = (...args: Parameters<typeof timed>) => {
     rmSync(data, { recursive: true, force: true });

@@ -66,7 +66,7 @@ async function runSpark(uses: readonly [Use, ...Use[]]): Promise<SparkFinding[][
     rmSync(scratch, { recursive: true, force: true, maxRetries: 3 });
   };
   const { environment } = uses[0].blueprint.plan;
-  const conf = localSparkConf({ environment, jobs: [], isLong: false }, { sparkJars });
+  const conf = localSparkConf({ environment, jobs: [], weight: 'short' }, { sparkJars });
   const logPath = join(scratch, 'spark.log');
   const log = openSync(logPath, 'w');
   const folders = uses.map((use, index) => writeJob(join(scratch, 'jobs', String(index)), use));

@@ -92,7 +92,14 @@ const lock: Task = async () => {
   progress('runtime/jars.lock.json');
   if (!(await run([await new Toolbox().python('requirements'), 'runtime/lock_jars.py']))) return false;
   progress('runtime/classes.txt.gz');
-  return recordClasses((variables, folder) => run(['npm', 'start', '--', '--data', join(folder, 'data')], variables));
+  return recordClasses(async (variables, folder) => {
+    // The cases are small enough to be interpreted, and the stream is not.
+    const stream = ['stream', '--rounds=1', '--events=100000', `--out=${join(folder, 'bench.json')}`];
+    const start = ['npm', 'start', '--', '--data', join(folder, 'data')];
+    const commands = [start, ['npm', 'run', 'weir', 'test'], ['npm', 'run', 'bench', '--', ...stream]];
+    for (const command of commands) if (!(await run(command, variables))) return false;
+    return true;
+  });
 };
 
 interface Stage {

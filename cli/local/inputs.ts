@@ -1,12 +1,10 @@
 // What a run gives to its topics and file sources: the paths of `--input`, or else samples.
 import { accessSync, constants, statSync } from 'node:fs';
-import { join } from 'node:path';
 import { useOneOf } from '../../constructs/wording.ts';
 import type { Blueprint } from '../../plan/blueprint.ts';
 import type { FileSourcePlan, Program, TopicPlan } from '../../plan/plan.ts';
 import { UsageError } from '../errors.ts';
 import { userPath } from '../paths.ts';
-import { filesBelow } from './landing.ts';
 import type { Selection } from './selection.ts';
 
 type Content = { readonly name: string } & (
@@ -17,9 +15,6 @@ type Content = { readonly name: string } & (
 export type TopicInput = Content & { readonly topic: TopicPlan };
 export type FilesInput = Content & { readonly source: FileSourcePlan };
 export type Input = TopicInput | FilesInput;
-
-/** Enough of a folder's files to tell a short run from a long one. */
-const MEASURED_FILES = 1000;
 
 /** The day of an option such as `--date`, which is today in UTC unless given. */
 export function dayOf(option: string | undefined, flag = '--date'): string {
@@ -54,9 +49,7 @@ function givenInput(option: string, { pipeline, topics, fileSources }: Selection
   const stats = statSync(path);
   if (stats.isDirectory()) {
     if (topic) refuse('this is a folder; name a file with one record a line, and repeat --input for more');
-    const files = filesBelow(path).take(MEASURED_FILES);
-    const bytes = files.reduce((sum, file) => sum + statSync(join(path, file)).size, 0);
-    return { ...target, name, path, bytes, isPipe: false };
+    return { ...target, name, path, bytes: 0, isPipe: false };
   }
   // A child has other descriptors than this process, whatever they lead to.
   const isPipe = !stats.isFile() || /^\/(dev\/(fd|stdin)|proc\/)/.test(path);

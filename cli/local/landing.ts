@@ -1,6 +1,6 @@
 // Puts a run's files into their source's folder, as a sender puts them into the bucket.
 import { createHash } from 'node:crypto';
-import { constants, createReadStream, createWriteStream, existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { constants, createReadStream, createWriteStream, existsSync, mkdirSync } from 'node:fs';
 import { realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { copyFile } from 'node:fs/promises';
 import { dirname, join, relative, sep } from 'node:path';
@@ -10,6 +10,7 @@ import { counted, grouped } from '../output.ts';
 import { projectRoot, shownPath } from '../paths.ts';
 import { logTail } from '../tools/child.ts';
 import type { DataFolder } from './data-folder.ts';
+import { filesBelow } from './files-below.ts';
 import { Helper } from './helper.ts';
 import type { FilesInput } from './inputs.ts';
 
@@ -36,17 +37,6 @@ function nameOf(path: string): string {
   const parts = (within.split(sep)[0] === '..' ? path : within).split(sep).filter(Boolean);
   // The runtime passes over hidden and unfinished files, but what is named outright is meant.
   return parts.map((part) => part.replace(/^[.~]/, '_$&').replace(/\.(tmp|part|crdownload)$/i, '$&_')).join('/');
-}
-
-/** The paths within it of all that is not hidden. `passed` holds the real folders that are not to be entered. */
-export function* filesBelow(folder: string, passed = new Set<string>()): Generator<string> {
-  if (passed.has(realpathSync(folder))) return;
-  passed.add(realpathSync(folder));
-  for (const name of readdirSync(folder).sort()) {
-    const stats = name.startsWith('.') ? undefined : statSync(join(folder, name), { throwIfNoEntry: false });
-    if (stats?.isFile()) yield name;
-    if (stats?.isDirectory()) for (const inner of filesBelow(join(folder, name), passed)) yield `${name}/${inner}`;
-  }
 }
 
 async function digestOf(path: string): Promise<string> {

@@ -18,9 +18,8 @@ import { Spark } from './spark.ts';
 import { reportInWords, type RunResult, shortName, type TablePreview } from './summary.ts';
 import { batchReport, didWork, Tally } from './tally.ts';
 import { Topics } from './topics.ts';
+import { type Weight, weightOf } from './weight.ts';
 
-/** From about this much input on, a JVM tuned for peak speed overtakes one tuned for start-up. */
-const LONG_RUN_BYTES = 100 << 20;
 const PREVIEW_COLUMNS = 120;
 
 export interface LocalRun {
@@ -38,11 +37,19 @@ class Services {
   readonly journal: Journal;
   readonly tally = new Tally();
   readonly #run: LocalRun;
+  readonly #weight: Weight;
   readonly #topics: Topics | undefined;
 
   constructor(run: LocalRun, data: DataFolder, tools: RunTools, topics: Topics | undefined) {
     const { plan, selection, follow, date } = run;
     const { jobs } = selection;
+    const sizes = run.inputs.map((input) => ('topic' in input && 'bytes' in input ? input.bytes : 0));
+    this.#weight = follow
+      ? 'long'
+      : weightOf(
+          data.path,
+          sizes.reduce((sum, size) => sum + size, 0),
+        );
     this.#run = run;
     this.#topics = topics;
     this.journal = new Journal(
@@ -55,7 +62,7 @@ class Services {
       jobs,
       follow,
       date,
-      isLong: isLong(run),
+      weight: this.#weight,
       brokerAddress,
     });
   }
@@ -89,7 +96,7 @@ class Services {
     const { selection, follow } = this.#run;
     const position = selection.jobs.findIndex((job) => job.id === event.job) + 1;
     if (event.event === 'job_started' && isFirstPass) progress(`Job ${position} of ${selection.jobs.length}: ${name}`);
-    if (event.event === 'batch' && isLong(this.#run) && !follow) {
+    if (event.event === 'batch' && this.#weight === 'long' && !follow) {
       progress(`  ${name}, a batch: ${reportInWords(batchReport(event.counts))}`);
     }
     if (event.event !== 'job_finished') return;
@@ -100,10 +107,6 @@ class Services {
       );
     }
   };
-}
-
-function isLong({ inputs, follow }: LocalRun): boolean {
-  return follow || inputs.reduce((sum, input) => sum + ('bytes' in input ? input.bytes : 0), 0) > LONG_RUN_BYTES;
 }
 
 async function previewTables(data: DataFolder, python: string, pipeline: string): Promise<TablePreview[]> {

@@ -14,9 +14,12 @@ import { isolatedEnvironment, type RunTools } from '../tools/install.ts';
 import type { DataFolder } from './data-folder.ts';
 import { classpathOf, jobJvmOptions, propertiesFile, QUICK_START, SHORT_LIVED } from './java.ts';
 import type { RuntimeEvent } from './reports.ts';
+import type { Weight } from './weight.ts';
 
 const STOP_SECONDS = 30;
 const NO_BROKER = '127.0.0.1:0';
+
+const INTERPRETED = { 'spark.sql.codegen.wholeStage': 'false', 'spark.sql.codegen.factoryMode': 'NO_CODEGEN' };
 
 const LOGGING = propertiesFile({
   'rootLogger.level': 'warn',
@@ -34,8 +37,7 @@ export interface SparkRun {
   /** For each job, the files to run it with in place of its own. */
   readonly folders?: readonly Readonly<Record<string, string>>[];
   readonly follow: boolean;
-  /** Whether it will run long enough for peak speed to matter more than start-up. */
-  readonly isLong: boolean;
+  readonly weight: Weight;
   /** @default - no job calls a broker, although a spec may name one */
   readonly brokerAddress?: string | undefined;
   /** @default - today in UTC */
@@ -49,10 +51,11 @@ export function sharedConf(jobs: readonly JobPlan[]): Record<string, string> {
 }
 
 export function localSparkConf(
-  { environment, jobs, isLong }: Pick<SparkRun, 'environment' | 'jobs' | 'isLong'>,
+  { environment, jobs, weight }: Pick<SparkRun, 'environment' | 'jobs' | 'weight'>,
   { sparkJars, sparkClasses }: Pick<RunTools, 'sparkJars' | 'sparkClasses'>,
 ): Record<string, string | number> {
   const cores = environment.local.cores ?? availableParallelism();
+  const isLong = weight === 'long';
   const partitions = isLong ? cores : 1;
   return {
     'spark.sql.shuffle.partitions': partitions,
@@ -64,6 +67,7 @@ export function localSparkConf(
     'spark.ui.showConsoleProgress': 'false',
     // A step has none, and shares this session with streams that need them.
     ...SMALL_PAGES,
+    ...(weight === 'tiny' && INTERPRETED),
     ...sharedConf(jobs),
     'spark.master': `local[${cores}]`,
     'spark.driver.host': '127.0.0.1',

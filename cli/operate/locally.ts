@@ -5,6 +5,7 @@ import { jobFolder } from '../../plan/spec.ts';
 import { DataFolder, holdsData } from '../local/data-folder.ts';
 import { Interruption } from '../local/interruption.ts';
 import { Spark } from '../local/spark.ts';
+import { weightOf } from '../local/weight.ts';
 import { counted, progress } from '../output.ts';
 import { shownPath } from '../paths.ts';
 import { Toolbox } from '../tools/install.ts';
@@ -36,7 +37,7 @@ export async function runLocally(plan: Plan, errands: readonly Errand[], path: s
   const data = await DataFolder.open(path, plan, toolbox.systemPython.path);
   try {
     using interruption = new Interruption();
-    const run = { environment, jobs, folders, follow: false, isLong: false };
+    const run = { environment, jobs, folders, follow: false, weight: weightOf(path) };
     const spark = new Spark(data, tools, run);
     progress(`Starting Spark. Its log is ${shownPath(spark.logPath)}`);
     return await Promise.race([follow(spark, jobs, on), interruption.requested]).finally(() => spark.stop());

@@ -54,7 +54,10 @@ def figures(text):
     """By name, and by the value of the one label that tells a metric's series apart."""
     samples = [sample for family in text_string_to_metric_families(text) for sample in family.samples]
     return {
-        (sample.name, sample.labels.get("outcome") or sample.labels.get("reason") or sample.labels.get("check", "")): sample.value
+        (
+            sample.name,
+            sample.labels.get("outcome") or sample.labels.get("reason") or sample.labels.get("check", ""),
+        ): sample.value
         for sample in samples
         if sample.name.startswith("weir_") and sample.labels["weir_job"] == JOB
     }

@@ -4,7 +4,8 @@ import type { Column } from '../../index.ts';
 import { meterProject, PIPELINE_FILE } from '../cli/project.ts';
 import { weir } from '../support/weir.ts';
 
-const columnsOf = (types: Record<string, Column['type']>) => Object.entries(types).map(([name, type]) => ({ name, type }));
+const columnsOf = (types: Record<string, Column['type']>) =>
+  Object.entries(types).map(([name, type]) => ({ name, type }));
 const ORDERS = columnsOf({ id: 'string', shop: 'string', amount: 'decimal(30,2)' });
 
 test('a difference names the row and the columns that differ', () => {
@@ -35,12 +36,17 @@ test.each<[Column['type'], string | number, string, string]>([
   ['json', '{ "a": 1 }', '{"a":1}', '{"a":2}'],
   ['string', '1.0', '1.0', '1'],
 ])('a %s of %j equals %s and not %s', (type, value, same, other) => {
-  const differences = (actual: string) => compareRows(columnsOf({ value: type }), [{ value }], [{ value: actual }]).length;
+  const differences = (actual: string) =>
+    compareRows(columnsOf({ value: type }), [{ value }], [{ value: actual }]).length;
   expect([differences(same), differences(other)]).toEqual([0, 2]);
 });
 
 test('rows match in any order and with any columns left out, but never with one row more or less', () => {
-  const row = fc.record({ id: fc.constantFrom('a', 'b'), shop: fc.constantFrom('x', null), amount: fc.constantFrom('1', '2') });
+  const row = fc.record({
+    id: fc.constantFrom('a', 'b'),
+    shop: fc.constantFrom('x', null),
+    amount: fc.constantFrom('1', '2'),
+  });
   const named = fc.subarray(['id', 'shop', 'amount'] as const, { minLength: 1 });
   fc.assert(
     fc.property(fc.array(fc.tuple(row, named), { minLength: 1 }), (pairs) => {
@@ -57,11 +63,13 @@ test('rows match in any order and with any columns left out, but never with one 
 test.each([
   [undefined, 2, 'there are no cases; write some in jobs/'],
   ["{ it: { input: { reading: [] }, tables: { 'raw-readings': [] } } }", 1, "did you mean 'readings'"],
-  ["{ it: { input: {}, tables: { 'raw-readings': [{ idd: 1 }] } } }", 1, "which is no column of raw-readings"],
+  ["{ it: { input: {}, tables: { 'raw-readings': [{ idd: 1 }] } } }", 1, 'which is no column of raw-readings'],
   ['{ it: { input: {}, tables: {} } }', 1, "'it.tables' is"],
   ['{ it: oops }', 1, 'cases.ts:1'],
 ])('the cases %s are refused before anything runs', async (text, code, words) => {
-  const cwd = meterProject(text ? { [PIPELINE_FILE.replace('pipeline.ts', 'cases.ts')]: `export default ${text};` } : {});
+  const cwd = meterProject(
+    text ? { [PIPELINE_FILE.replace('pipeline.ts', 'cases.ts')]: `export default ${text};` } : {},
+  );
   const outcome = await weir(['test'], { cwd });
   expect(outcome).toMatchObject({ code, stdout: '', stderr: expect.stringContaining(words) });
   expect(outcome.stderr).not.toMatch(/^\s+at /m);

@@ -11,7 +11,9 @@ test('every shipped pipeline has cases, and they pass', async () => {
 
 test('a case that does not hold shows its rows and its rejects', async () => {
   const wrong = { input: { readings: [{ id: 1 }, 'oops'] }, tables: { 'raw-readings': [{ id: 1 }, { id: 2 }] } };
-  const cwd = meterProject({ [PIPELINE_FILE.replace('pipeline.ts', 'cases.ts')]: `export default ${JSON.stringify({ wrong })};` });
+  const cwd = meterProject({
+    [PIPELINE_FILE.replace('pipeline.ts', 'cases.ts')]: `export default ${JSON.stringify({ wrong })};`,
+  });
   const { code, stdout } = await weir(['test', 'smart-meters'], { cwd });
   rmSync(dirname(/--data (.*)/.exec(stdout)![1]!), { recursive: true });
   expect(code).toBe(1);

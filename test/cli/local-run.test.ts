@@ -114,7 +114,16 @@ describe('the account of a run', () => {
   const resultOf = (...events: RuntimeEvent[]): RunResult => {
     const tally = new Tally();
     for (const event of events) tally.note(event);
-    return { pipeline: 'shop', status: 'finished', data: '', log: '', inputs: [], landed: [], tables: [], jobs: tally.results() };
+    return {
+      pipeline: 'shop',
+      status: 'finished',
+      data: '',
+      log: '',
+      inputs: [],
+      landed: [],
+      tables: [],
+      jobs: tally.results(),
+    };
   };
 
   test.each(Object.keys(counts))('does not balance when %s is one off', (term) => {

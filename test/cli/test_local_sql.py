@@ -151,7 +151,10 @@ def test_as_of_reads_each_table_as_it_was_by_the_times_in_its_log(tmp_path):
             millis = int(datetime(2026, 3, day, tzinfo=UTC).timestamp() * 1000)
             commit.write_text(re.sub(r'"timestamp":\d+', f'"timestamp":{millis}', commit.read_text()))
     shop = {"pipeline": "shop", "schema": "shop"}
-    views = [shop | {"table": "stock", "layer": "gold", "paths": ["stock"]}, shop | {"table": "dead_letters", "paths": ["rejects"]}]
+    views = [
+        shop | {"table": "stock", "layer": "gold", "paths": ["stock"]},
+        shop | {"table": "dead_letters", "paths": ["rejects"]},
+    ]
     (tmp_path / "catalog.json").write_text(json.dumps({"formatVersion": 1, "views": views}))
 
     def on(day):

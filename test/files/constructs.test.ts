@@ -46,10 +46,14 @@ test('a table of files has one writer, and is not followed row by row', () => {
     tree.platform.plan();
   };
   expect(refusal((t) => new BatchJob(t.pipeline, 'x', { from: t.deliveries, to: t.raw }))).toThrow('loads files into');
-  expect(refusal((t) => new StreamingJob(t.pipeline, 'x', { from: t.deliveries, to: t.table('y') }))).toThrow('BatchJob');
+  expect(refusal((t) => new StreamingJob(t.pipeline, 'x', { from: t.deliveries, to: t.table('y') }))).toThrow(
+    'BatchJob',
+  );
   expect(refusal((t) => new StreamingJob(t.pipeline, 'x', { from: t.raw, to: t.table('y') }))).toThrow("'recompute'");
   const topic = (t: ReturnType<typeof depot>) => new Topic(t.pipeline, 'more', { partitions: 1, columns });
-  expect(refusal((t) => new StreamingJob(t.pipeline, 'x', { from: topic(t), to: t.raw }))).toThrow("another job's files");
+  expect(refusal((t) => new StreamingJob(t.pipeline, 'x', { from: topic(t), to: t.raw }))).toThrow(
+    "another job's files",
+  );
 });
 
 test('a check holds back the readers of what it judges, unless it only alerts', () => {
@@ -89,7 +93,9 @@ test("a load may read another bucket's folder, and nothing beside it", async () 
     ['s3:ListBucket', 'out/'],
     ['s3:DeleteObject', 'out/daily/a.csv'],
   ] as const;
-  const verdicts = await Promise.all(needs.map(([action, key]) => simulate(withoutKey, { action, bucket: 'partner', key })));
+  const verdicts = await Promise.all(
+    needs.map(([action, key]) => simulate(withoutKey, { action, bucket: 'partner', key })),
+  );
   expect(verdicts).toEqual([true, true, false, false, false]);
 });
 
@@ -110,7 +116,11 @@ test("an aggregate's dead letters are maintained but never expire", () => {
 });
 
 test.each<[string, Edits, string[]]>([
-  ['an order of dates', { deliveries: { dateOrder: 'day-first' } }, ['backfill files-read-differently:depot/deliveries']],
+  [
+    'an order of dates',
+    { deliveries: { dateOrder: 'day-first' } },
+    ['backfill files-read-differently:depot/deliveries'],
+  ],
   ['another folder', { deliveries: { location: 's3://partner/out' } }, ['breaks files-moved:depot/deliveries']],
   ['a new generation, which doubles nothing', { load: { generation: 2 } }, ['backfill input-read-again:depot/load']],
   ["an aggregate's rule", { screen: { rules: { is_paid: 'amount > 1' } } }, ['backfill aggregate-edited:depot/screen']],

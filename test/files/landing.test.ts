@@ -2,7 +2,8 @@ import { readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node
 import { join } from 'node:path';
 import { DataFolder } from '../../cli/local/data-folder.ts';
 import { chooseInputs, type FilesInput } from '../../cli/local/inputs.ts';
-import { filesBelow, land } from '../../cli/local/landing.ts';
+import { filesBelow } from '../../cli/local/files-below.ts';
+import { land } from '../../cli/local/landing.ts';
 import { select } from '../../cli/local/selection.ts';
 import { findPython } from '../../cli/tools/prerequisites.ts';
 import { temporaryFolder } from '../support/weir.ts';
@@ -19,14 +20,18 @@ test('a file is known by its whole path, however it is given, and is copied only
     const [input] = chooseInputs([`deliveries=${join(folder, path)}`], '2026-01-01', select(plan, 'depot'), new Map());
     return land(input as FilesInput, data, 'unused');
   };
-  const landed = () => [...filesBelow(landing)].map((name) => [name.replace(/.*_\.in\//, ''), readFileSync(join(landing, name), 'utf8')]);
+  const landed = () =>
+    [...filesBelow(landing)].map((name) => [name.replace(/.*_\.in\//, ''), readFileSync(join(landing, name), 'utf8')]);
 
   const first = await give('.in/march/a.csv');
   const arrived = statSync(join(landing, first.files[0]!)).mtimeMs;
   writeFileSync(join(folder, '.in/march/a.csv'), '1');
   expect([first.copied, (await give('.in')).copied]).toEqual([1, 1]);
   expect(statSync(join(landing, first.files[0]!)).mtimeMs).toBe(arrived);
-  expect(landed()).toEqual([['april/a.csv', '2'], ['march/a.csv', '1']]);
+  expect(landed()).toEqual([
+    ['april/a.csv', '2'],
+    ['march/a.csv', '1'],
+  ]);
 
   writeFileSync(join(folder, '.in/march/a.csv'), '3');
   rmSync(join(folder, '.in/april/a.csv'));

@@ -61,7 +61,11 @@ test('it says that a file is ambiguous, and shows it once that is decided', asyn
 
 test('it finds the columns of JSON lines in all of them', async () => {
   const { columns } = await weirJson(['peek', join(cwd, 'lines.json')]);
-  expect(columns.map(({ name, type }: any) => `${name} ${type}`)).toEqual(['at timestamp', 'n decimal(18,3)', 'tags string']);
+  expect(columns.map(({ name, type }: any) => `${name} ${type}`)).toEqual([
+    'at timestamp',
+    'n decimal(18,3)',
+    'tags string',
+  ]);
 });
 
 test.each([
@@ -69,5 +73,9 @@ test.each([
   ['.', 2, 'is a folder'],
   ['gone.csv', 2, 'there is no file'],
 ])('it refuses %s', async (file, code, words) => {
-  expect(await weir(['peek', file], { cwd })).toMatchObject({ code, stdout: '', stderr: expect.stringContaining(words) });
+  expect(await weir(['peek', file], { cwd })).toMatchObject({
+    code,
+    stdout: '',
+    stderr: expect.stringContaining(words),
+  });
 });

@@ -56,7 +56,7 @@ async function setUp() {
   kafka('fill');
 
   const deployed = Object.entries<string>(find(built, 'SparkApplication', 'ingest').spec.sparkConf);
-  const run = { environment, jobs: [job], follow: false, isLong: false, brokerAddress: broker.address };
+  const run = { environment, jobs: [job], follow: false, weight: 'short' as const, brokerAddress: broker.address };
   const conf = {
     ...localSparkConf(run, tools),
     ...Object.fromEntries(deployed.filter(([key]) => /^spark\.(metrics|ui)\./.test(key))),

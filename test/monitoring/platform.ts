@@ -1,5 +1,16 @@
 // A platform on which every alert and every panel exists.
-import { BatchJob, Code, Duration, FileSource, Lookup, QualitySuite, StreamingJob, Table, WindowedJob, Workflow } from '../../index.ts';
+import {
+  BatchJob,
+  Code,
+  Duration,
+  FileSource,
+  Lookup,
+  QualitySuite,
+  StreamingJob,
+  Table,
+  WindowedJob,
+  Workflow,
+} from '../../index.ts';
 import { build, columns, shop, STRIMZI, type Settings } from '../charts/trees.ts';
 
 function everything(settings: Settings) {

@@ -12,7 +12,9 @@ const DAYS = { from: '2026-03-04', to: '2026-03-05' };
 const planned = (edits?: Edits, range = DAYS) => plannedBackfill(depot(edits).platform.plan(), 'depot', range);
 
 test('it takes the aggregates with dates and all that follows, each with the dates that the others affect', () => {
-  expect(planned().steps.map(({ job, partitions }) => [job.name, ...Object.values(partitions ?? {})].join(' '))).toEqual([
+  expect(
+    planned().steps.map(({ job, partitions }) => [job.name, ...Object.values(partitions ?? {})].join(' ')),
+  ).toEqual([
     'screen 2026-03-04 2026-03-05',
     'balance',
     'suite',
@@ -59,15 +61,32 @@ test("its workflow holds the schedule's mutex, reports no scheduled run, and giv
   const { templates, synchronization, metrics, entrypoint, onExit } = workflow.spec;
   expect([synchronization, metrics]).toEqual([{ mutexes: [{ name: 'nightly' }] }, undefined]);
   const { tasks } = templates.find(({ name }: any) => name === entrypoint).dag;
-  expect(tasks.find(({ name }: any) => name === 'total').depends).toBe('balance.Succeeded && screen.Succeeded && suite.Succeeded');
-  const called = [...tasks, ...templates.flatMap(({ steps = [] }: any) => steps.flat())].flatMap(({ template }) => template ?? []);
+  expect(tasks.find(({ name }: any) => name === 'total').depends).toBe(
+    'balance.Succeeded && screen.Succeeded && suite.Succeeded',
+  );
+  const called = [...tasks, ...templates.flatMap(({ steps = [] }: any) => steps.flat())].flatMap(
+    ({ template }) => template ?? [],
+  );
   expect(new Set(templates.map(({ name }: any) => name))).toEqual(new Set([entrypoint, onExit, ...called]));
   const [application, ...others]: any[] = embeddedObjects(workflow);
-  expect([application.spec.driver.template.spec.volumes.at(-1), others]).toEqual([{ name: 'job', configMap: { name: 'dates' } }, []]);
+  expect([application.spec.driver.template.spec.volumes.at(-1), others]).toEqual([
+    { name: 'job', configMap: { name: 'dates' } },
+    [],
+  ]);
 });
 
 test('a dry run needs neither data nor a cluster', async () => {
-  const { code, stdout } = await weir(['backfill', 'clickstream', '--from', DAYS.from, '--to', DAYS.to, '--env', 'prod', '--dry-run']);
+  const { code, stdout } = await weir([
+    'backfill',
+    'clickstream',
+    '--from',
+    DAYS.from,
+    '--to',
+    DAYS.to,
+    '--env',
+    'prod',
+    '--dry-run',
+  ]);
   expect(code).toBe(0);
   expect(stdout).toMatch(/^score_users +would recompute the days 2026-03-04 to 2026-04-03 of user_features$/m);
   expect(stdout).toMatch(/^validate +would run its checks$/m);
