@@ -1,4 +1,5 @@
 // Which of a pipeline's steps a backfill runs, and for which dates.
+import { WeirError } from './errors.ts';
 import { orderJobs } from './order.ts';
 import { byId, type JobPlan, type Plan, type Ref } from './plan.ts';
 import type { Partitioning } from './work.ts';
@@ -42,18 +43,30 @@ export function backfillSteps(plan: Plan, pipeline: string, asked: DateRange): B
   const candidates = plan.jobs.filter((job) => job.pipeline === pipeline && job.kind === 'batch' && canFollow(job));
   const rewritten = new Map<Ref, { readonly by?: string; readonly range?: DateRange }>();
   const chosen = new Map<string, DateRange | undefined>();
-  for (const step of orderJobs(candidates).steps) {
+  const { steps, stuck } = orderJobs(candidates);
+  if (stuck.length > 0) {
+    throw new WeirError(
+      `${stuck.join(', ')} wait for each other's output, so no backfill can order them; raise their 'generation' instead`,
+    );
+  }
+  for (const step of steps) {
     const { id, work, reads, writes } = byId(candidates, step.job);
     const partitioning = work.type === 'recompute' ? work.partitioning : undefined;
-    if (work.type === 'recompute' && partitioning !== undefined) {
-      const input = rewritten.get(`table:${work.input.id}`);
-      const upstream = input?.by === partitioning.from && input.range ? affectedBy(input.range, partitioning) : asked;
+    const input = work.type === 'recompute' ? (`table:${work.input.id}` as const) : undefined;
+    // Otherwise any of its dates may be affected, and its usual run finds out which.
+    const isByDate = (ref: Ref): boolean =>
+      !rewritten.has(ref) || (ref === input && rewritten.get(ref)?.by === partitioning?.from);
+    if (input !== undefined && partitioning !== undefined && reads.every(isByDate)) {
+      const range = rewritten.get(input)?.range;
+      const upstream = range ? affectedBy(range, partitioning) : asked;
       const [from, to] = [[asked.from, upstream.from].sort()[0], [asked.to, upstream.to].sort()[1]] as [string, string];
       chosen.set(id, { from: startOf(from, partitioning.period), to: startOf(to, partitioning.period) });
     } else if (reads.some((ref) => rewritten.has(ref))) {
       chosen.set(id, undefined);
     }
-    if (chosen.has(id)) for (const ref of writes) rewritten.set(ref, { by: partitioning?.by, range: chosen.get(id) });
+    if (chosen.has(id))
+      for (const ref of writes)
+        rewritten.set(ref, chosen.get(id) ? { by: partitioning?.by, range: chosen.get(id) } : {});
   }
   // What holds these steps back in their workflow does so here too.
   const read = candidates.filter(({ id }) => chosen.has(id)).flatMap(({ reads }) => reads);

@@ -2,13 +2,21 @@ import type { JobPlan, Ref, Step } from './plan.ts';
 
 const shares = (some: readonly Ref[], others: readonly Ref[]): boolean => some.some((ref) => others.includes(ref));
 
+/** The jobs whose output this one needs, however indirectly. */
+function suppliersOf(job: JobPlan, jobs: readonly JobPlan[]): Set<JobPlan> {
+  const found = new Set([job]);
+  for (const { reads } of found) {
+    for (const other of jobs) if (other.work.type !== 'maintain' && shares(reads, other.writes)) found.add(other);
+  }
+  return found;
+}
+
 /** Writers go before readers, a table's checks before its other readers, and its maintenance last. */
-function waitsFor(job: JobPlan, other: JobPlan): boolean {
+function waitsFor(job: JobPlan, other: JobPlan, jobs: readonly JobPlan[]): boolean {
   if (job === other || other.work.type === 'maintain') return false;
   if (job.work.type === 'maintain') return shares(job.writes, [...other.writes, ...other.reads]);
   if (other.guards === undefined) return shares(job.reads, other.writes);
-  // A check cannot hold back a job whose output it needs.
-  return job.guards === undefined && shares(job.reads, other.guards) && !shares(job.writes, other.reads);
+  return job.guards === undefined && shares(job.reads, other.guards) && !suppliersOf(other, jobs).has(job);
 }
 
 export interface Ordering {
@@ -23,7 +31,7 @@ export function orderJobs(jobs: readonly JobPlan[]): Ordering {
   const sorted = jobs.toSorted((a, b) => (a.id < b.id ? -1 : 1));
   let waiting: Step[] = sorted.map((job) => ({
     job: job.id,
-    after: sorted.filter((other) => waitsFor(job, other)).map((other) => other.id),
+    after: sorted.filter((other) => waitsFor(job, other, sorted)).map((other) => other.id),
   }));
   const steps: Step[] = [];
   const done = new Set<string>();

@@ -31,7 +31,8 @@ export function exitCodeOf({ status, jobs, landed }: RunResult, follow: boolean)
   const isRefused = refusedFiles(jobs).some(
     ({ file, isNew }) => isNew || landed.some(({ files }) => files.includes(file)),
   );
-  if (status === 'failed' || isRefused || unbalanced(jobs).length > 0) return EXIT.failed;
+  const isForbidden = landed.some(({ forbidden }) => forbidden.length > 0);
+  if (status === 'failed' || isRefused || isForbidden || unbalanced(jobs).length > 0) return EXIT.failed;
   // Ctrl-C is how a run that follows is meant to end.
   return status === 'interrupted' && !follow ? EXIT.interrupted : EXIT.fine;
 }
@@ -63,6 +64,8 @@ export async function run(name: string, options: RunOptions): Promise<number> {
   const summary = summaryInWords(result, sqlCommand(options.data));
   if (options.format === 'json') printJson(runDocument(result));
   else if (summary !== '') printResult(`\n${summary}`);
+  for (const path of result.landed.flatMap(({ forbidden }) => forbidden))
+    printProblem(`${path} is not loaded: it may not be read; check its permissions`);
   for (const refusal of refusedFiles(result.jobs)) printProblem(refusalInWords(refusal));
   if (result.error !== undefined) printProblem(result.error);
   if (result.status === 'interrupted') progress('Stopped. The next run on this data folder picks up from here');

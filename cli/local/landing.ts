@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { constants, createReadStream, createWriteStream, existsSync, mkdirSync } from 'node:fs';
 import { realpathSync, renameSync, rmSync, statSync } from 'node:fs';
-import { copyFile } from 'node:fs/promises';
+import { access, copyFile } from 'node:fs/promises';
 import { dirname, join, relative, sep } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { UsageError } from '../errors.ts';
@@ -24,6 +24,8 @@ export interface LandedInput {
   readonly files: readonly string[];
   /** How many of them were not there already, byte for byte. */
   readonly copied: number;
+  /** The paths of those that this user may not read. */
+  readonly forbidden: readonly string[];
 }
 
 export function landedInWords({ source, name, files, copied }: LandedInput): string {
@@ -60,10 +62,9 @@ async function put(from: string, to: string, scratch: string): Promise<boolean> 
 }
 
 function folderContents(path: string, data: DataFolder, landing: string): Map<string, string> {
-  const found = filesBelow(path, new Set([realpathSync(data.path)]))
-    .take(MAX_FILES + 1)
-    .toArray();
-  if (found.length > MAX_FILES) {
+  const found: string[] = [];
+  for (const file of filesBelow(path, new Set([realpathSync(data.path)]))) {
+    if (found.push(file) <= MAX_FILES) continue;
     throw new UsageError(`--input: ${shownPath(path)} holds more than ${grouped(MAX_FILES)} files; name a part of it`);
   }
   // A file that has gone keeps its rows, but is no longer named as one that cannot be loaded.
@@ -96,6 +97,16 @@ export async function land(input: FilesInput, data: DataFolder, python: string):
   const landing = join(data.path, 'lake', input.source.folder);
   const files = await contents(input, data, python, landing);
   let copied = 0;
-  for (const [name, path] of files) copied += Number(await put(path, join(landing, name), data.scratch('landing')));
-  return { source: input.source.name, name: input.name, files: [...files.keys()], copied };
+  const forbidden: string[] = [];
+  for (const [name, path] of files) {
+    if (
+      !(await access(path, constants.R_OK).then(
+        () => true,
+        () => false,
+      ))
+    )
+      forbidden.push(shownPath(path));
+    else if (await put(path, join(landing, name), data.scratch('landing'))) copied += 1;
+  }
+  return { source: input.source.name, name: input.name, files: [...files.keys()], copied, forbidden };
 }

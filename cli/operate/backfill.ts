@@ -55,7 +55,7 @@ export function backfillErrand({ job, partitions }: BackfillStep, id: string): E
 function intentOf({ job: { work }, partitions }: BackfillStep): string {
   if (work.type !== 'recompute') return work.type === 'export' ? 'export what has changed' : 'run its checks';
   if (partitions === undefined || work.partitioning === undefined)
-    return `recompute all of ${shortName(work.output.id)}`;
+    return `bring all of ${shortName(work.output.id)} up to date`;
   const { from, to } = partitions;
   return `recompute the ${work.partitioning.period}s ${from} to ${to} of ${shortName(work.output.id)}`;
 }

@@ -8,11 +8,12 @@ WITH tidy AS (
     quantity, price, transaction_date, _origin
   FROM input
 ),
--- Exports overlap. A day's transaction may have several lines, and belongs to the last file that has it.
+-- Exports overlap. A transaction is one id, day and customer. It may have several lines, all from the last file that has it.
 ranked AS (
   SELECT *,
     rank() OVER (
-      PARTITION BY transaction_date, transaction_id ORDER BY _origin.arrived_at DESC, _origin.source DESC
+      PARTITION BY transaction_date, transaction_id, customer_id
+      ORDER BY _origin.arrived_at DESC, _origin.source DESC
     ) AS file_rank,
     row_number() OVER (
       PARTITION BY transaction_date, transaction_id, _origin.source, customer_id, product_name, quantity, price

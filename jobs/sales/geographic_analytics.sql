@@ -2,6 +2,6 @@ SELECT
   state, city,
   count(DISTINCT customer_id) AS unique_customers,
   sum(revenue) AS total_revenue,
-  count(DISTINCT transaction_date, transaction_id) AS total_transactions
+  count(DISTINCT transaction_id, transaction_date, customer_id) AS total_transactions
 FROM input
 GROUP BY state, city

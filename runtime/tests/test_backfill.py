@@ -43,13 +43,15 @@ def test_rules_set_rows_aside_until_their_partition_is_computed_again(lab):
     loaded = table("loaded", declared, ["day"], keep_raw=True)
     kept = table("kept", declared, ["day"], has_origin=False)
 
-    def screen():
+    def screen(generation=1):
         lab.run(load_job(lab, loaded))
         screening = {
             "rules": {"is_dated": "day IS NOT NULL", "is_small": "amount < 10"},
             "deadLettersPath": "bronze/dead-letters.d/lab/kept",
         }
-        return lab.run(recompute_job(lab, "SELECT * FROM input", kept, input=loaded, screening=screening))
+        return lab.run(
+            recompute_job(lab, "SELECT * FROM input", kept, input=loaded, screening=screening, generation=generation)
+        )
 
     put(lab, {"a": "id,day,amount\na,2026-01-01,1\nb,2026-01-01,20\nc,,3\n", "b": "id,day,amount\nd,2026-01-02,40\n"})
     assert screen()["reasons"] == {"is_dated": 1, "is_small": 2}
@@ -60,3 +62,7 @@ def test_rules_set_rows_aside_until_their_partition_is_computed_again(lab):
     assert screen()["reasons"] == {}
     assert lab.rows(kept, "id") == [("a",), ("b",), ("c",)]
     assert lab.dead_letters("source", "offset", "reason", "raw", job="kept") == [other]
+    # A day that had only rejects is in neither table once they are gone, and a run of everything must still clear it.
+    put(lab, {"b": "id,day,amount\n"})
+    screen(generation=2)
+    assert lab.dead_letters(job="kept") == []

@@ -35,6 +35,13 @@ def test_a_spreadsheet_gets_text_as_text_and_numbers_as_numbers(lab):
     assert file.read_bytes().split(b"\r\n")[1] == b'0;\'=1+1;"-1,50"'
 
 
+def test_a_code_of_digits_keeps_them_all(lab):
+    store(lab, ["00123", "123456789012345678", "1E5", "123"])
+    lab.run(job(lab))
+    with (lab.artifacts / "out/notes.csv").open(encoding="utf-8-sig", newline="") as text:
+        assert [row["note"] for row in csv.DictReader(text)] == ['="00123"', '="123456789012345678"', '="1E5"', "123"]
+
+
 def test_a_table_longer_than_a_sheet_goes_on_in_further_files(lab, monkeypatch):
     monkeypatch.setattr(export, "SHEET_ROWS", 2)
     for count, expected in ((5, {"notes.csv": 2, "notes.2.csv": 2, "notes.3.csv": 1}), (2, {"notes.csv": 2})):

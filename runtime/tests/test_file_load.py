@@ -48,6 +48,14 @@ def test_a_file_is_read_once_and_replaces_only_its_own_rows(lab):
     assert (lab.rows(ITEMS, "id"), lab.dead_letters(*LETTER)) == ([("d",)], others[1:])
 
 
+def test_a_file_that_is_moved_takes_its_rows_along(lab):
+    put(lab, {"a": "id,amount\na,1\nb,x\n"})
+    lab.run(load_job(lab))
+    (lab.lake / FOLDER / "a").rename(lab.lake / FOLDER / "done")
+    lab.run(load_job(lab))
+    assert (lab.rows(ITEMS, "id"), lab.dead_letters(*LETTER)) == ([("a",)], [("done", 3, "wrong_type")])
+
+
 def test_an_edit_gives_troubled_files_another_try_and_a_generation_gives_all(lab):
     days = table("days", columns(id="string", day="date"))
     put(lab, {"fine": "id,day\na,2026-01-01\n", "open": "id,day\nb,03/04/2026\n", "ruled": "id,day\nx,2026-01-01\n"})

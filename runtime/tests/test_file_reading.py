@@ -70,6 +70,8 @@ def test_every_way_of_saving_gives_the_same_rows(lab):
         "titles": 'Sales, "March\nname,someone\n,,,\n\n' + CLEAN,
         "blank rows": written([header, [], [""] * 4, body[0], ["  "], body[1], [""] * 9]),
         "header again": written([header, body[0], header, body[1]]),
+        "remarks beside it": written([[*header, ""], [*body[0], ""], [*body[1], "check this"]]),
+        "padded rows": written([header, *[[*row, "", ""] for row in body]]),
         "other headers": written([[" ID ", "NAME", "Price (€)", "Sold-On"], *body]),
         "other order and more": written([["note", *row[::-1], ""] for row in table]),
         "spaces after separators": CLEAN.replace("T1,", "T1, ").replace("T2,", "T2, "),
@@ -77,9 +79,14 @@ def test_every_way_of_saving_gives_the_same_rows(lab):
         "gzip": gzip.compress(CLEAN.encode()),
         "gzip in two members": gzip.compress(CLEAN[:30].encode()) + gzip.compress(CLEAN[30:].encode()),
         "utf-16 in gzip": gzip.compress(CLEAN.encode("utf-16")),
-        "json": "\n\n".join(json.dumps(one | {"more": [1]}) for one in objects),
+        "json": "\n\n".join(json.dumps(one | {"more": [1], "price (USD)": 7}) for one in objects),
         "json with numbers": "\r\n".join(json.dumps(one | {"Price": float(one["Price"])}) for one in objects),
         "parquet": parquet(typed, row_group_size=1),
+        "parquet of unmarked text": parquet(
+            pa.Table.from_pylist([{k: v.encode() for k, v in one.items()} for one in objects]).set_column(
+                2, "price", typed["price"]
+            )
+        ),
         "parquet of text": parquet(pa.Table.from_pylist(objects)),
         "a: [b]*{c} 100%/名前.csv": CLEAN,
     }
@@ -121,7 +128,7 @@ def test_dates(lab):
     same += ["28-Mar-26", "March 28, 2026", "Saturday, March 28th, 2026", "28. März 2026", "28 de marzo de 2026"]
     same += ["2026年3月28日", "2026-03-28T23:30:00-05:00", "3/28/2026 2:30 PM", "46109"]
     assert one_column(lab, "date", [[cell] for cell in same]) == [[date(2026, 3, 28)]] * len(same)
-    no_dates = ["2026-02-30", "31/04/2026", "26-03-28", "March 2026", "2026", "today", "46109"]
+    no_dates = ["2026-02-30", "31/04/2026", "March 2026", "2026", "today", "46109"]
     (found,) = one_column(lab, "date", [[*no_dates, "2026-03-28", "1/1/69"]])
     assert found == [*["wrong_type"] * len(no_dates), date(2026, 3, 28), date(1969, 1, 1)]
     times = ["28.03.2026 14:30", "3/28/2026 2:30:00 pm", "2026-03-28T16:30:00+02:00", "46109,604166667"]
@@ -151,6 +158,40 @@ def test_a_whole_column_decides_and_nothing_is_guessed(lab):
     assert one_column(lab, "double", cases, decimalMark="comma") == [[1250], [1250, 3.5], [1.25, 3.5]]
     files = {"by its neighbour": "n;price\n1.250;3,5\n", "of a program": "n,price\n1.250,3\n"}
     assert list(read(lab, files, columns(n="double", price="double")).values()) == [[(1250, 3.5)], [(1.25, 3)]]
+
+
+def test_three_digits_behind_a_mark_are_never_read_a_thousand_times_off(lab):
+    cases = {
+        '"$1,249"\n$899': [1249, 899],
+        '"1,200"': [1200],
+        "1.250 €\n899 €": [1250, 899],
+        "1.000\n2.500": [1, 2.5],
+        "19.999\n20": ["out_of_range", 20],
+        "1.250\n899": "ambiguous_numbers",
+        "1.250 €": "ambiguous_numbers",
+        '"1,250"\n1.250': "ambiguous_numbers",
+    }
+    files = {str(at): "n,id\n" + cells.replace("\n", ",x\n") + ",x" for at, cells in enumerate(cases)}
+    found = read(lab, files, columns(id="string", n="decimal(12,2)")).values()
+    assert [one[0] if isinstance(one, tuple) else [value for _, value in one] for one in found] == list(cases.values())
+
+
+def test_a_short_year_is_not_taken_for_the_last_where_it_may_be_the_first(lab):
+    cases = [["26/03/01", "26/03/15", "26/03/31"], ["26-03-28"], ["27-03-26", "28-03-26"], ["03-28-26"]]
+    march = [date(2026, 3, 27), date(2026, 3, 28)]
+    assert one_column(lab, "date", cases) == ["ambiguous_dates", "ambiguous_dates", march, march[1:]]
+    assert one_column(lab, "date", [["28-03-26"]], dateOrder="day-first") == [march[1:]]
+
+
+def test_rows_that_are_unlike_the_rest_of_their_file(lab):
+    files = {
+        "pushed along": "name,n,note\na,1,\nb,2,\nc,1,249,\n",
+        "pasted": "name,n\nCafé,1\n".encode() + "Thé,2\nPâté,3\n".encode("cp1252"),
+    }
+    assert read(lab, files, columns(name="string", n="int")) == {
+        "pushed along": [("a", 1), ("b", 2), (4, "too_many_cells")],
+        "pasted": [("Café", 1), ("Thé", 2), ("Pâté", 3)],
+    }
 
 
 def test_an_ambiguous_file_is_told_its_column_and_the_setting(lab):

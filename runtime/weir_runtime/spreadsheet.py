@@ -4,8 +4,15 @@ import re
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+@\uff1d\uff0b\uff20\uff0d-]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+# Text that a spreadsheet would take for a number, and then show without its leading zeros or its last digits.
+_CODE = re.compile(r"0[0-9]+|[0-9]{12,}|[0-9]+[eE][0-9]+")
 # Whichever of these the reader's spreadsheet splits at.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+def exported_field(value: str | None, is_text: bool) -> str:
+    """For a file that only spreadsheets open."""
+    return f'"=""{value}"""' if is_text and value and _CODE.fullmatch(value) else csv_field(value, is_text)
 
 
 def csv_field(value: str | None, is_text: bool) -> str:

@@ -1,4 +1,4 @@
-import { BatchJob, Duration, StreamingJob, Topic } from '../../index.ts';
+import { BatchJob, Duration, Reconciliation, StreamingJob, Topic } from '../../index.ts';
 import { describeDeployment } from '../../infra/deployment.ts';
 import { diff } from '../../plan/diff/index.ts';
 import { jobPolicy } from '../../plan/iam.ts';
@@ -64,6 +64,15 @@ test('a check holds back the readers of what it judges, unless it only alerts', 
   expect(waits({})).toMatchObject({ screen: 'load', aside: 'load', suite: 'screen', balance: 'load screen' });
   expect(waits({}).total).toBe('balance screen suite');
   expect(waits({ suite: { onFailure: 'alert' } })).toMatchObject({ total: 'balance screen', suite: 'screen' });
+});
+
+test('a check does not hold back the steps that lead to its own tables', () => {
+  const balances = { money: { input: { kept: 'count(*)' }, output: { kept: 'count(*)', weekly: 'count(*)' } } };
+  const { platform } = depot({}, ({ pipeline, kept, weekly }) => [
+    new Reconciliation(pipeline, 'far', { tables: { kept, weekly }, balances }),
+  ]);
+  const order = byId(platform.plan().workflows, 'depot/nightly').steps.map(({ job }) => job.slice(6));
+  expect(order.slice(-5)).toEqual(['total', 'roll', 'far', 'sum', 'export']);
 });
 
 test("only a suite runs on the image with Great Expectations, and waits for that image's build", () => {

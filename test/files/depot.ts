@@ -1,6 +1,6 @@
 // deliveries → load → raw → screen → kept → total → daily → roll → weekly → export, with checks on `kept`.
 import { BatchJob, Code, Duration, ExportJob, FileSource, Pipeline, Platform, QualitySuite } from '../../index.ts';
-import { Reconciliation, Table, Workflow } from '../../index.ts';
+import { type Job, Reconciliation, Table, Workflow } from '../../index.ts';
 
 export const columns = { id: 'string', amount: 'decimal(12,2)', day: 'date' } as const;
 
@@ -9,7 +9,7 @@ type Part = 'deliveries' | 'raw' | 'load' | 'screen' | 'total' | 'suite' | 'bala
 /** Props to lay over a construct's own. They are untyped, as when `weir` loads them. */
 export type Edits = { [Name in Part | 'environment']?: object };
 
-export function depot(edits: Edits = {}) {
+export function depot(edits: Edits = {}, more?: (parts: any) => Job[]) {
   const platform = new Platform({ name: 'prod', aws: { account: '123456789012' }, ...edits.environment });
   const pipeline = new Pipeline(platform, 'depot', { owner: 'logistics' });
   const table = (name: string, props: object = { partitionBy: ['day'] }) =>
@@ -39,6 +39,7 @@ export function depot(edits: Edits = {}) {
       balances: { money: { input: { raw: 'sum(amount)' }, output: { kept: 'sum(amount)', rejects: 'sum(amount)' } } },
       ...edits.balance,
     }),
+    ...(more?.({ pipeline, kept, daily, weekly }) ?? []),
     new ExportJob(pipeline, 'export', { tables: [overall], ...edits.export }),
   ];
   new Workflow(pipeline, 'nightly', { schedule: '0 2 * * *', jobs });

@@ -2,9 +2,9 @@ import * as fc from 'fast-check';
 import { embeddedObjects } from '../../charts/embedded.ts';
 import { plannedBackfill } from '../../cli/operate/backfill.ts';
 import { backfillWorkflow } from '../../cli/operate/backfill-workflow.ts';
-import { Code } from '../../index.ts';
+import { BatchJob, Code, Table } from '../../index.ts';
 import { build, find, shop } from '../charts/trees.ts';
-import { depot, type Edits } from '../files/depot.ts';
+import { columns, depot, type Edits } from '../files/depot.ts';
 import { weir } from '../support/weir.ts';
 
 // A Wednesday and the Thursday after it.
@@ -23,6 +23,18 @@ test('it takes the aggregates with dates and all that follows, each with the dat
     'sum',
     'export',
   ]);
+});
+
+test('an aggregate that joins a rewritten table is brought up to date as a whole', () => {
+  const { platform } = depot({}, ({ pipeline, kept, daily }) => {
+    const to = new Table(pipeline, 'joined', { layer: 'gold', columns, partitionBy: ['day'] });
+    const transform = Code.inlineSql('SELECT * FROM input');
+    return [
+      new BatchJob(pipeline, 'join', { from: kept, to, transform, lookups: { daily }, recompute: { by: 'day' } }),
+    ];
+  });
+  const step = plannedBackfill(platform.plan(), 'depot', DAYS).steps.find(({ job }) => job.name === 'join');
+  expect([step?.partitions, step?.after]).toEqual([undefined, expect.arrayContaining(['depot/total'])]);
 });
 
 test("a week's partitions are the Mondays of just the weeks that hold a rewritten day", () => {

@@ -15,7 +15,7 @@ from weir_runtime.context import Context
 from weir_runtime.lake.files import Folder
 from weir_runtime.lake.table import Snapshot
 from weir_runtime.spec import ColumnSpec, ExportedTable, ExportWork
-from weir_runtime.spreadsheet import csv_field
+from weir_runtime.spreadsheet import exported_field
 
 FORMAT_VERSION = 1
 # A sheet has 1,048,576 rows, and cuts a longer file short.
@@ -53,7 +53,7 @@ def _write(folder: Folder, snapshot: Snapshot, entry: ExportedTable, has_comma: 
         with tempfile.NamedTemporaryFile("w", encoding="utf-8-sig", errors="replace", newline="") as local:
             local.write(separator.join(column["name"] for column in columns) + "\r\n")
             for row in sheet:
-                local.write(separator.join(map(csv_field, row, are_texts)) + "\r\n")
+                local.write(separator.join(map(exported_field, row, are_texts)) + "\r\n")
                 count += 1
             local.flush()
             folder.publish(Path(local.name), file)

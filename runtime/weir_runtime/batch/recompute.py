@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 
 from weir_runtime.batch.periods import Periods
 from weir_runtime.batch.reconcile import compare
-from weir_runtime.batch.set_aside import SetAside, with_raw_origin
+from weir_runtime.batch.set_aside import SetAside, periods_with_letters, with_raw_origin
 from weir_runtime.columns import quoted, stored_columns
 from weir_runtime.conform import computed_types
 from weir_runtime.context import Context, build
@@ -108,6 +108,8 @@ class Recomputation:
         if changed is None:
             affected = periods.affected_by(stored_days(source, partitioning["from"]))
             affected |= stored_days(output, partitioning["by"])
+            if "screening" in self._work:
+                affected |= periods_with_letters(self._context, self._work)
         else:
             affected = periods.affected_by(changed)
         affected = {period for period in affected if period is None or within[0] <= period <= within[1]}

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from contextlib import ExitStack
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from weir_runtime.columns import ORIGIN, PROBLEM, RAW
 from weir_runtime.context import Context
-from weir_runtime.lake.changes import Day
+from weir_runtime.lake.changes import Day, parse_day
 from weir_runtime.lake.transaction import Transaction
 from weir_runtime.records import dead_letters
 from weir_runtime.records.rules import ROW, judge
@@ -31,6 +31,18 @@ def judged(work: RecomputeWork, rules: dict[str, str], result: DataFrame) -> Dat
     return judge(result.drop(PROBLEM), rules, _Output(work))
 
 
+def periods_with_letters(context: Context, work: RecomputeWork) -> set[Day]:
+    """A period may have had nothing but rejects, and so be in neither the input nor the output."""
+    snapshot = context.table(work["screening"]["deadLettersPath"]).snapshot()
+    if not snapshot.exists or snapshot.is_known_empty:
+        return set()
+    return {parse_day(text) for (text,) in snapshot.read().select(_period(work)).distinct().collect()}
+
+
+def _period(work: RecomputeWork) -> Column:
+    return F.coalesce(F.get_json_object("row", f"$.{work['partitioning']['by']}"), F.lit(""))
+
+
 class SetAside:
     """For one commit of the output."""
 
@@ -48,8 +60,7 @@ class SetAside:
         if periods is None:
             self._transaction.remove("true")
         else:
-            day = F.get_json_object("row", f"$.{self._work['partitioning']['by']}")
-            self._transaction.delete(F.coalesce(day, F.lit("None")).isin([str(period) for period in periods]))
+            self._transaction.delete(_period(self._work).isin([str(period or "") for period in periods]))
         letters = dead_letters.letters_of(rows, F.col(ROW))
         batch = self._transaction.snapshot.version + 1
         self._transaction.add(dead_letters.stamped(letters, self._context.spec.id, self._work["generation"], batch))

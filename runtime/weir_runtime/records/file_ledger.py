@@ -1,6 +1,7 @@
 """Which files a table holds. It is stored in the commit that changes their rows."""
 
 import json
+from collections.abc import Container, Mapping
 from dataclasses import asdict, dataclass, field
 
 from weir_runtime.errors import JobError
@@ -22,6 +23,7 @@ class Entry:
     message: str | None = None
     # Whether some version of the file has been loaded.
     was_loaded: bool = False
+    had_bad_rows: bool = False
 
 
 @dataclass
@@ -37,6 +39,11 @@ class FileLedger:
             raise JobError("a newer weir wrote this table's list of files; deploy that version again")
         files = {name: Entry(**entry) for name, entry in stored.pop("files", {}).items()}
         return FileLedger(**stored, files=files)
+
+    def former_names(self, digests: Mapping[str, str], present: Container[str]) -> list[str]:
+        """Of the files that have gone, those whose content has come back under one of these names."""
+        arrived = {digest for name, digest in digests.items() if name not in self.files}
+        return [name for name, entry in self.files.items() if name not in present and entry.digest in arrived]
 
     def to_json(self) -> str:
         return json.dumps({"formatVersion": FORMAT_VERSION, **asdict(self)})

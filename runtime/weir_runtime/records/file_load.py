@@ -39,6 +39,8 @@ POLL_SECONDS = 60.0
 BATCH_FILES = 1000
 _BATCH_BYTES = 4 << 30
 _FILE_STAGE = "file"
+# Its cure leaves the file as it is.
+_UNREADABLE = "unreadable"
 
 
 class FileLoad:
@@ -59,8 +61,9 @@ class FileLoad:
         context, job = self._context, self._context.spec.id
         retrying(job, lambda: (self._sink.open(context), dead_letters.ensure_dead_letters(self._letters, job)))
         files, due = self._await_files()
-        for batch in _batches(due):
-            retrying(job, partial(self._load, batch, {file.name for file in files}))
+        batches, present = list(_batches(due)), {file.name for file in files}
+        for batch in batches:
+            retrying(job, partial(self._load, batch, present, is_last=batch is batches[-1]))
         ledger, due_names = self._ledger(), {file.name for file in due}
         refused = [
             {"file": file.name, "reason": entry.reason, "message": entry.message, "keepsRows": entry.was_loaded}
@@ -105,26 +108,22 @@ class FileLoad:
     def _due(self, files: list[StoredFile]) -> dict[StoredFile, str | None]:
         """The files to look at, each with the digest at which it may be left as it is."""
         entries = self._ledger().files
-        is_edited = any(entry.recipe != self._recipe for entry in entries.values())
-        # An edit to the job may be the cure for what it set aside.
-        troubled = self._files_with_letters() if is_edited else set()
         due: dict[StoredFile, str | None] = {}
         for file in files:
             entry = entries.get(file.name)
             if (
                 entry is None
                 or entry.generation != self._work["generation"]
-                or (entry.recipe != self._recipe and (entry.reason or file.name in troubled))
+                or entry.reason == _UNREADABLE
+                # An edit to the job may be the cure for what it set aside.
+                or (entry.recipe != self._recipe and (entry.reason or entry.had_bad_rows))
             ):
                 due[file] = None
             elif entry.stamp != file.stamp:
                 due[file] = None if entry.reason else entry.digest
         return due
 
-    def _files_with_letters(self) -> set[str]:
-        return {row.source for row in self._letters.snapshot().read().select("source").distinct().collect()}
-
-    def _load(self, due: dict[StoredFile, str | None], present: set[str]) -> None:
+    def _load(self, due: dict[StoredFile, str | None], present: set[str], is_last: bool) -> None:
         context, started = self._context, time.monotonic()
         rows, letters = Transaction(self._sink.lake_table(context)), Transaction(self._letters)
         ledger = FileLedger.of(rows.snapshot)
@@ -134,11 +133,15 @@ class FileLoad:
         fit = [file.name for file, verdict in verdicts.items() if verdict.records is not None]
         refused = {file: verdict for file, verdict in verdicts.items() if verdict.reason}
 
+        renamed = ledger.former_names(
+            {file.name: verdict.digest for file, verdict in verdicts.items() if file.name in fit}, present
+        )
+
         of_a_file = (F.col("stage") == _FILE_STAGE) & F.col("source").isin([file.name for file in refused])
-        letters.delete(F.col("source").isin(fit) | of_a_file)
+        letters.delete(F.col("source").isin(fit + renamed) | of_a_file)
         if refused:
             letters.add(self._stamped(_refusal_letters(context, refused), ledger))
-        counts, reasons, removed = self._stage(records, fit, rows, letters, ledger) if fit else (add(), {}, 0)
+        counts, reasons, removed = self._stage(records, fit + renamed, rows, letters, ledger) if fit else (add(), {}, 0)
         now = {file.name: file.stamp for file in self._source.files(context)}
         changed = [file.name for file in due if now.get(file.name) != file.stamp]
         if changed or counts["read"] != sum(verdict.records or 0 for verdict in found):
@@ -147,9 +150,13 @@ class FileLoad:
             )
 
         ledger.totals = add(ledger.totals, counts)
-        ledger.files = {name: entry for name, entry in ledger.files.items() if name in present}
+        # A later batch may yet find a file that has gone under a new name.
+        ledger.files = {name: entry for name, entry in ledger.files.items() if name in present or not is_last}
+        troubled = (
+            {row.source for row in letters.added_rows().select("source").distinct().collect()} if reasons else set()
+        )
         for file, verdict in verdicts.items():
-            ledger.files[file.name] = self._entry(file, verdict, ledger.files.get(file.name))
+            ledger.files[file.name] = self._entry(file, verdict, ledger.files.get(file.name), file.name in troubled)
         note = json.dumps({"job": context.spec.id, "batch": ledger.batch, "files": fit, "counts": counts})
         # Storing makes the commit fail if another driver of this job has got in between.
         letters.store(DOMAIN, json.dumps({"batch": ledger.batch}))
@@ -183,12 +190,12 @@ class FileLoad:
     def _stamped(self, letters: DataFrame, ledger: FileLedger) -> DataFrame:
         return dead_letters.stamped(letters, self._context.spec.id, self._work["generation"], ledger.batch)
 
-    def _entry(self, file: StoredFile, verdict: Verdict, earlier: Entry | None) -> Entry:
+    def _entry(self, file: StoredFile, verdict: Verdict, earlier: Entry | None, has_letters: bool) -> Entry:
         if earlier is not None and verdict.records is None and verdict.reason is None:
             return replace(earlier, stamp=file.stamp)
         was_loaded = verdict.records is not None or (earlier is not None and earlier.was_loaded)
         read_with = (self._recipe, self._work["generation"])
-        return Entry(file.stamp, verdict.digest, *read_with, verdict.reason, verdict.message, was_loaded)
+        return Entry(file.stamp, verdict.digest, *read_with, verdict.reason, verdict.message, was_loaded, has_letters)
 
 
 def _batches(due: dict[StoredFile, str | None]) -> Iterator[dict[StoredFile, str | None]]:

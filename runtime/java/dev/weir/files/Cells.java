@@ -16,14 +16,13 @@ import java.util.List;
  * stray quote costs it one line and not the rest of the file.
  */
 final class Cells {
-  static final int ANY_WIDTH = -1;
   private static final int MAX_CELLS = 16_384;
   private static final Rows.Problem BROKEN_QUOTES =
       new Rows.Problem("broken_quotes", "a quote is not closed, or text follows it; write a quote within a cell as two");
 
   private final Window window;
   private final char separator;
-  private final int width;
+  private final Header header;
   /** For each cell: where it starts, where it ends, and 1 if it is quoted. */
   private int[] bounds = new int[3 * 16];
   private int count;
@@ -31,11 +30,11 @@ final class Cells {
   private int breaks;
   private Rows.Problem problem;
 
-  /** A record of several lines must have `width` cells, or its quotes are taken for a mistake. */
-  Cells(Window window, char separator, int width) {
+  /** A record of several lines must fit the header, if there is one, or its quotes are taken for a mistake. */
+  Cells(Window window, char separator, Header header) {
     this.window = window;
     this.separator = separator;
-    this.width = width;
+    this.header = header;
   }
 
   boolean next() throws IOException {
@@ -113,11 +112,11 @@ final class Cells {
         add(first, position, 0);
       }
       if (position > MAX_RECORD_BYTES) return false;
-      boolean isHeld = breaks > 0 && width != ANY_WIDTH;
-      if (isHeld && count > width && !isEmpty(count - 1)) return false;
+      boolean isHeld = breaks > 0 && header != null;
+      if (isHeld && count > header.width() && !isEmpty(count - 1)) return false;
       if (window.at(position) != separator) {
         length = position;
-        return !isHeld || count >= width;
+        return !isHeld || count >= header.names().size();
       }
       if (count == MAX_CELLS) {
         problem = new Rows.Problem("too_many_cells", "the row has more than 16,384 cells");

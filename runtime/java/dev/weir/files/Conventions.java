@@ -3,6 +3,7 @@ package dev.weir.files;
 import dev.weir.records.Field;
 import java.io.Serializable;
 import java.util.List;
+import java.util.stream.Stream;
 
 /** Hears every cell of a file's columns of numbers and dates, and then says how each column is to be read. */
 final class Conventions {
@@ -12,6 +13,7 @@ final class Conventions {
   private final Declaration declaration;
   private final Field[] fields;
   private final Vote[] votes;
+  private final Hints[] hints;
   private final DateSpelling[] dates;
   /** Serial numbers less other dates. A stray number among dates is more likely a cell out of its place. */
   private final long[] serialLead;
@@ -20,6 +22,7 @@ final class Conventions {
     this.declaration = declaration;
     fields = declaration.columns().stream().map(Declaration.Column::field).toArray(Field[]::new);
     votes = new Vote[fields.length];
+    hints = Stream.generate(Hints::new).limit(fields.length).toArray(Hints[]::new);
     dates = new DateSpelling[fields.length];
     serialLead = new long[fields.length];
     for (int i = 0; i < fields.length; i++) {
@@ -38,12 +41,23 @@ final class Conventions {
       if (cell == null || row.isTyped(i)) continue;
       Readings readings = dates[i] == null ? NumberSpelling.of(cell) : dates[i].of(cell);
       votes[i].count(readings, cell, row.line());
-      if (dates[i] != null) serialLead[i] += readings.isReadable() ? -1 : dates[i].ofSerial(cell) != null ? 1 : 0;
+      if (dates[i] == null) {
+        hints[i].hearNumber(cell, readings);
+        continue;
+      }
+      hints[i].hearDate(cell, readings);
+      serialLead[i] += readings.isReadable() ? -1 : dates[i].ofSerial(cell) != null ? 1 : 0;
     }
   }
 
-  /** `isOfAProgram`: whether the format is one in which nobody writes a thousand as 1.000. */
+  /** `isOfAProgram`: whether the format is one that programs write. */
   Convention of(int column, boolean isOfAProgram) throws Refusal {
+    if (declaration.dateOrder() == null && hints[column].mayHaveYearFirst()) {
+      throw new Refusal(
+          "ambiguous_dates",
+          "the column '" + fields[column].name() + "' is ambiguous: its years have two digits, and may stand first; write them"
+              + " in full, or if they stand last give the FileSource dateOrder: 'day-first' or 'month-first'");
+    }
     return new Convention(votes[column] == null || isFirst(column, isOfAProgram), serialLead[column] > 0);
   }
 
@@ -60,9 +74,11 @@ final class Conventions {
     if (shown != null) return shown;
     String setting = isDate ? declaration.dateOrder() : declaration.decimalMark();
     if (setting != null) return List.of("day-first", "point").contains(setting);
-    // No country writes the month first with dots.
-    if (!vote.hasEvidence() && vote.hasOnlyDots && (isDate || isOfAProgram)) return true;
-    throw undecided(fields[column].name(), vote, isDate);
+    Field field = fields[column];
+    boolean isNarrow = field.kind() != Field.Kind.DOUBLE && field.scale() < 3;
+    Boolean usual = isDate ? hints[column].isDayFirst() : hints[column].hasDecimalPoint(isOfAProgram, isNarrow);
+    if (usual != null && !vote.hasEvidence()) return usual;
+    throw undecided(field.name(), vote, isDate);
   }
 
   private Boolean byOtherColumns(boolean ofDates) {

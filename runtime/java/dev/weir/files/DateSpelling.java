@@ -91,8 +91,6 @@ final class DateSpelling {
     if (isNumber(a) && a.length() == 4) return Readings.both(iso(a, b, c));
     if (!isNumber(a)) return Readings.both(iso(c, a, b));
     if (!isNumber(b)) return Readings.both(iso(c, b, a));
-    // 26-03-28 may as well have its year first.
-    if (c.length() == 2 && text.contains("-")) return Readings.NONE;
     return new Readings(iso(c, b, a), iso(c, a, b));
   }
 

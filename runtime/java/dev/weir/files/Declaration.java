@@ -27,22 +27,22 @@ record Declaration(List<Column> columns, String dateOrder, String decimalMark) i
     return NOT_OF_A_WORD.matcher(decomposed).replaceAll("").toLowerCase(Locale.ROOT);
   }
 
-  /** For each column, the headers that name it. `Price (EUR)` names `price` if nothing else does. */
-  List<List<Integer>> matches(List<String> headers) {
+  /** For each column, the headers that name it. `Price (EUR)` names `price` if nothing else does, but not as a key of JSON. */
+  List<List<Integer>> matches(List<String> headers, boolean areKeys) {
     List<String> kept = headers.stream().map(header -> header.length() > LONGEST_HEADER ? "" : header).toList();
     List<String> whole = kept.stream().map(Declaration::keyOf).toList();
     List<String> bare = kept.stream().map(header -> keyOf(REMARK.matcher(header).replaceFirst(""))).toList();
     return columns.stream()
         .map(column -> {
           List<Integer> exact = naming(column, whole);
-          return exact.isEmpty() ? naming(column, bare) : exact;
+          return exact.isEmpty() && !areKeys ? naming(column, bare) : exact;
         })
         .toList();
   }
 
   /** Where each column stands among the headers, or -1. */
-  int[] positionsIn(List<String> headers) throws Refusal {
-    List<List<Integer>> matches = matches(headers);
+  int[] positionsIn(List<String> headers, boolean areKeys) throws Refusal {
+    List<List<Integer>> matches = matches(headers, areKeys);
     List<String> missing = new ArrayList<>();
     for (int i = 0; i < columns.size(); i++) {
       Column column = columns.get(i);

@@ -15,18 +15,20 @@ final class DelimitedRows implements Rows {
   private final Header header;
   private final int[] positions;
   private final int neededCells;
-  private final Charset charset;
+  private final Habits habits;
+  private Charset charset;
   private Problem problem;
+  private long paddedLead;
   private long utf8Rows;
   private long otherRows;
 
-  /** The charset is null until the whole file has been seen. */
-  DelimitedRows(Window window, Header header, int[] positions, Declaration declaration, Charset charset) {
+  /** The habits are null until the whole file has been seen. */
+  DelimitedRows(Window window, Header header, int[] positions, Declaration declaration, Habits habits) {
     this.window = window;
-    this.cells = new Cells(window, header.separator(), header.names().size());
+    this.cells = new Cells(window, header.separator(), header);
     this.header = header;
     this.positions = positions;
-    this.charset = charset;
+    this.habits = habits;
     IntStream needed = IntStream.range(0, positions.length).filter(i -> !declaration.columns().get(i).optional());
     this.neededCells = needed.map(i -> positions[i] + 1).max().orElse(0);
   }
@@ -34,13 +36,19 @@ final class DelimitedRows implements Rows {
   @Override
   public boolean next() throws IOException {
     while (cells.next()) {
+      boolean isOfWindows = habits != null && !habits.isUtf8() && !window.isUtf8(0, cells.length());
+      // Text in Windows-1252 is hardly ever valid UTF-8 too, so such a row has been pasted in.
+      charset = habits == null ? null : isOfWindows ? Window.WINDOWS : UTF_8;
       problem = cells.problem();
       if (problem != null) return true;
       int filled = cells.filledCount();
       if (filled == 0 || repeatsHeader(filled)) continue;
-      int width = header.names().size();
-      if (filled > width) problem = miscounted("too_many_cells", filled, "; quote a cell that holds the separator");
-      else if (cells.count() < neededCells) problem = miscounted("too_few_cells", cells.count(), "");
+      boolean isPadded = cells.count() > header.width();
+      paddedLead += isPadded ? 1 : -1;
+      // Even an empty cell too many may mean that a separator within a value has pushed the others along.
+      if (filled > header.width() || (isPadded && habits != null && !habits.padsRows())) {
+        problem = miscounted("too_many_cells", cells.count(), "; quote a cell that holds the separator");
+      } else if (cells.count() < neededCells) problem = miscounted("too_few_cells", cells.count(), "");
       else if (!window.isAscii(0, cells.length())) checkEncoding();
       return true;
     }
@@ -48,8 +56,8 @@ final class DelimitedRows implements Rows {
   }
 
   /** By the rows so far. One damaged row does not make a file another encoding's. */
-  boolean isUtf8() {
-    return utf8Rows >= otherRows;
+  Habits habits() {
+    return new Habits(utf8Rows >= otherRows, paddedLead > 0);
   }
 
   @Override
@@ -94,7 +102,7 @@ final class DelimitedRows implements Rows {
   }
 
   private Problem miscounted(String reason, int count, String remedy) {
-    return new Problem(reason, "the row has " + count + " cells and the header " + header.names().size() + remedy);
+    return new Problem(reason, "the row has " + count + " cells and the header " + header.width() + remedy);
   }
 
   private void checkEncoding() {

@@ -8,6 +8,7 @@ import com.fasterxml.jackson.databind.ObjectMapper;
 import java.io.IOException;
 import java.io.Serializable;
 import java.io.UncheckedIOException;
+import java.nio.file.AccessDeniedException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
@@ -78,7 +79,7 @@ public final class FileReader {
     List<Task> tasks = new ArrayList<>();
     for (Survey survey : surveys) {
       // Without the list of all pieces, which would travel with each of them.
-      Survey bare = new Survey(survey.file(), survey.layout(), survey.isUtf8(), survey.conventions(), List.of());
+      Survey bare = new Survey(survey.file(), survey.layout(), survey.habits(), survey.conventions(), List.of());
       for (Survey.Piece piece : survey.pieces()) tasks.add(new Task(bare, piece));
     }
     Declaration declared = declaration;
@@ -97,7 +98,13 @@ public final class FileReader {
 
   private static Outcome outcome(Request request, Configuration conf, Declaration declaration, long pieceBytes)
       throws IOException {
-    String digest = request.file().digest(conf);
+    String digest;
+    try {
+      digest = request.file().digest(conf);
+    } catch (AccessDeniedException denied) {
+      String remedy = "restore it if it is archived, or grant the job the key that it is encrypted with";
+      return new Outcome("", null, "unreadable", "the job may not read it; " + remedy);
+    }
     if (digest.equals(request.knownDigest())) return new Outcome(digest, null, null, null);
     try {
       return new Outcome(digest, Survey.of(request.file(), conf, declaration, pieceBytes), null, null);

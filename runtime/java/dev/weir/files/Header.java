@@ -10,8 +10,11 @@ import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** The row of column names in delimited text, the separator that makes it one, and where the rows below it begin. */
-record Header(char separator, List<String> names, long line, Place body) implements Serializable {
+/**
+ * The row of column names in delimited text, the separator that makes it one, and where the rows below it begin.
+ * `width` counts its cells with the unnamed ones at its end.
+ */
+record Header(char separator, List<String> names, int width, long line, Place body) implements Serializable {
   private static final String SEPARATORS = ",;\t|";
   private static final Pattern SEPARATOR_LINE = Pattern.compile("(?i)\"?sep=([\t!#-~])\"?[,;\t| ]*[\r\n]");
   private static final int SEARCHED_ROWS = 100;
@@ -22,7 +25,7 @@ record Header(char separator, List<String> names, long line, Place body) impleme
     long most = 0;
     for (char separator : separatorsOf(head)) {
       for (Header row : rows(head, separator)) {
-        long named = declaration.matches(row.names).stream().filter(found -> !found.isEmpty()).count();
+        long named = declaration.matches(row.names, false).stream().filter(found -> !found.isEmpty()).count();
         if (named > most) {
           best = row;
           most = named;
@@ -68,16 +71,17 @@ record Header(char separator, List<String> names, long line, Place body) impleme
   /** The first rows that hold anything, each as if it were the header. */
   private static List<Header> rows(byte[] head, char separator) throws IOException {
     Window window = new Window(new ByteArrayInputStream(head), Place.START);
-    Cells cells = new Cells(window, separator, Cells.ANY_WIDTH);
+    Cells cells = new Cells(window, separator, null);
     List<Header> rows = new ArrayList<>();
     int broken = 0;
     for (boolean hasRow = cells.next(); hasRow && rows.size() + broken < SEARCHED_ROWS; ) {
       List<String> names = cells.texts();
+      int width = cells.count();
       long line = window.place().line();
       if (cells.problem() != null) broken++;
       hasRow = cells.next();
       boolean statesSeparator = line == 1 && !names.isEmpty() && names.get(0).matches("(?i)sep=.?");
-      if (!names.isEmpty() && !statesSeparator) rows.add(new Header(separator, names, line, window.place()));
+      if (!names.isEmpty() && !statesSeparator) rows.add(new Header(separator, names, width, line, window.place()));
     }
     return rows;
   }

@@ -116,7 +116,7 @@ final class JsonRows implements Rows {
   private int columnOf(String key) {
     Integer known = columnOfKey.get(key);
     if (known != null) return known;
-    List<List<Integer>> matches = declaration.matches(List.of(key));
+    List<List<Integer>> matches = declaration.matches(List.of(key), true);
     int column = IntStream.range(0, cells.length).filter(i -> !matches.get(i).isEmpty()).findFirst().orElse(-1);
     if (column >= 0 || columnOfKey.size() < REMEMBERED_KEYS) columnOfKey.put(key, column);
     return column;

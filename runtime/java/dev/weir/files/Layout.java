@@ -5,7 +5,6 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.Serializable;
-import java.nio.charset.Charset;
 import java.util.List;
 import java.util.regex.Pattern;
 import org.apache.hadoop.conf.Configuration;
@@ -37,7 +36,7 @@ record Layout(Format format, Wrapping wrapping, Header header, int[] positions) 
       throw Refusal.notATable("it is one JSON document; write one object a line, as `jq -c '.[]'` does");
     }
     Header header = declaration == null ? Header.likeliest(head) : Header.naming(declaration, head);
-    int[] positions = declaration == null ? null : declaration.positionsIn(header.names());
+    int[] positions = declaration == null ? null : declaration.positionsIn(header.names(), false);
     return new Layout(Format.DELIMITED, wrapping, header, positions);
   }
 
@@ -45,15 +44,15 @@ record Layout(Format format, Wrapping wrapping, Header header, int[] positions) 
     return header == null ? Place.START : header.body();
   }
 
-  Rows rows(StoredFile file, Configuration conf, Declaration declaration, Place from, Charset charset) throws IOException {
-    if (format == Format.PARQUET) return new ParquetRows(file, conf, positions, from);
+  Rows rows(StoredFile file, Configuration conf, Declaration declaration, Place from, Habits habits) throws IOException {
+    if (format == Format.PARQUET) return new ParquetRows(file, conf, positions, declaration, from);
     Window window = new Window(wrapping.text(file, conf, from.offset()), from);
     if (format == Format.JSON_LINES) return new JsonRows(window, declaration);
-    return new DelimitedRows(window, header, positions, declaration, charset);
+    return new DelimitedRows(window, header, positions, declaration, habits);
   }
 
   private static int[] positionsIn(List<Type> columns, Declaration declaration) throws Refusal {
-    int[] positions = declaration.positionsIn(columns.stream().map(Type::getName).toList());
+    int[] positions = declaration.positionsIn(columns.stream().map(Type::getName).toList(), false);
     for (int at : positions) {
       if (at >= 0 && !ParquetRows.isFlat(columns.get(at))) {
         throw Refusal.notATable("'" + columns.get(at).getName() + "' holds lists or records; write it as JSON text");

@@ -24,6 +24,7 @@ import org.apache.parquet.schema.Type;
 /** The rows of a Parquet file, whose numbers stand for lines. */
 final class ParquetRows implements Rows {
   private final ParquetFileReader reader;
+  private final Declaration declaration;
   private final MessageType schema;
   /** For each declared column, its place in `schema` or -1. */
   private final int[] fields;
@@ -34,7 +35,8 @@ final class ParquetRows implements Rows {
   private long line;
   private Place place;
 
-  ParquetRows(StoredFile file, Configuration conf, int[] positions, Place from) throws IOException {
+  ParquetRows(StoredFile file, Configuration conf, int[] positions, Declaration declaration, Place from) throws IOException {
+    this.declaration = declaration;
     reader = open(file, conf);
     MessageType whole = reader.getFileMetaData().getSchema();
     List<Type> used = IntStream.of(positions).filter(at -> at >= 0).distinct().mapToObj(whole::getType).toList();
@@ -90,7 +92,8 @@ final class ParquetRows implements Rows {
   @Override
   public String cell(int column) {
     int field = fields[column];
-    String text = field < 0 || record.getFieldRepetitionCount(field) == 0 ? "" : ParquetValues.text(record, field);
+    if (field < 0 || record.getFieldRepetitionCount(field) == 0) return null;
+    String text = ParquetValues.text(record, field, declaration.columns().get(column).type().equals("binary"));
     return text.isEmpty() ? null : text;
   }
 

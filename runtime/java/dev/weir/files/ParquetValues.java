@@ -18,6 +18,7 @@ import org.apache.parquet.schema.LogicalTypeAnnotation.IntLogicalTypeAnnotation;
 import org.apache.parquet.schema.LogicalTypeAnnotation.TimestampLogicalTypeAnnotation;
 import org.apache.parquet.schema.PrimitiveType;
 import org.apache.parquet.schema.Type;
+import org.apache.spark.unsafe.types.UTF8String;
 
 /** Parquet's values as text that loses nothing, so that they meet a declared type as any other file's do. */
 final class ParquetValues {
@@ -32,7 +33,7 @@ final class ParquetValues {
         || LogicalTypeAnnotation.jsonType().equals(meaning);
   }
 
-  static String text(Group record, int field) {
+  static String text(Group record, int field, boolean wantsBytes) {
     PrimitiveType type = record.getType().getType(field).asPrimitiveType();
     LogicalTypeAnnotation meaning = type.getLogicalTypeAnnotation();
     if (isText(type)) return record.getString(field, 0);
@@ -42,7 +43,7 @@ final class ParquetValues {
       case INT32 -> isUnsigned ? Integer.toUnsignedString(record.getInteger(field, 0)) : whole(record.getInteger(field, 0), meaning);
       case INT64 -> isUnsigned ? Long.toUnsignedString(record.getLong(field, 0)) : whole(record.getLong(field, 0), meaning);
       case INT96 -> julian(NanoTime.fromBinary(record.getInt96(field, 0)));
-      case BINARY, FIXED_LEN_BYTE_ARRAY -> bytes(record.getBinary(field, 0), meaning);
+      case BINARY, FIXED_LEN_BYTE_ARRAY -> bytes(record.getBinary(field, 0), meaning, wantsBytes);
     };
   }
 
@@ -59,10 +60,12 @@ final class ParquetValues {
     return Instant.ofEpochSecond((time.getJulianDay() - JULIAN_DAY_OF_1970) * 86_400, time.getTimeOfDayNanos()).toString();
   }
 
-  private static String bytes(Binary value, LogicalTypeAnnotation meaning) {
+  private static String bytes(Binary value, LogicalTypeAnnotation meaning, boolean wantsBytes) {
     if (meaning instanceof DecimalLogicalTypeAnnotation decimal) {
       return new BigDecimal(new BigInteger(value.getBytes()), decimal.getScale()).toPlainString();
     }
+    // Older writers do not mark their text as such.
+    if (meaning == null && !wantsBytes && UTF8String.fromBytes(value.getBytes()).isValid()) return value.toStringUsingUTF8();
     if (!LogicalTypeAnnotation.uuidType().equals(meaning)) return Base64.getEncoder().encodeToString(value.getBytes());
     ByteBuffer halves = ByteBuffer.wrap(value.getBytes());
     return new UUID(halves.getLong(), halves.getLong()).toString();

@@ -64,10 +64,10 @@ public final class Peek {
     findColumns();
     Declaration declaration = declared(guessedTypes());
     Conventions heard = new Conventions(declaration);
-    boolean isUtf8;
+    Habits habits;
     try (Rows rows = layout.rows(file, conf, declaration, layout.body(), null)) {
       while (rows.next()) if (rows.problem() == null) heard.hear(rows);
-      isUtf8 = Survey.isUtf8(layout, rows);
+      habits = Survey.habitsOf(layout, rows);
     }
     List<Found> found = new ArrayList<>();
     List<Convention> conventions = new ArrayList<>();
@@ -86,7 +86,7 @@ public final class Peek {
       conventions.add(convention);
       shownAs.add(undecided == null ? column.type() : "string");
     }
-    return read(new Survey(file, layout, isUtf8, conventions, List.of()), declared(shownAs), found, shownRows);
+    return read(new Survey(file, layout, habits, conventions, List.of()), declared(shownAs), found, shownRows);
   }
 
   private void findColumns() throws IOException, Refusal {
@@ -134,7 +134,7 @@ public final class Peek {
     List<BadRow> badRows = new ArrayList<>();
     long records = 0;
     long badRowCount = 0;
-    try (Rows rows = layout.rows(file, conf, declaration, layout.body(), survey.charset())) {
+    try (Rows rows = layout.rows(file, conf, declaration, layout.body(), survey.habits())) {
       for (; rows.next(); records++) {
         Object[] row = new Object[headers.size()];
         Rows.Problem problem = values.read(rows, row);
@@ -146,7 +146,7 @@ public final class Peek {
       }
     }
     Wrapping wrapping = layout.wrapping();
-    String narrow = survey.isUtf8() ? "UTF-8" : "Windows-1252";
+    String narrow = survey.habits().isUtf8() ? "UTF-8" : "Windows-1252";
     String encoding = wrapping.isParquet() ? null : wrapping.wideEncoding() == null ? narrow : wrapping.wideEncoding();
     Header header = layout.header();
     return new Result(

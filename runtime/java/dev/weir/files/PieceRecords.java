@@ -23,7 +23,7 @@ final class PieceRecords implements Iterator<InternalRow>, Closeable {
   private boolean isClosed;
 
   PieceRecords(Survey survey, Survey.Piece piece, Declaration declaration, Configuration conf) throws IOException {
-    rows = survey.layout().rows(survey.file(), conf, declaration, piece.from(), survey.charset());
+    rows = survey.layout().rows(survey.file(), conf, declaration, piece.from(), survey.habits());
     values = new Values(declaration, survey.conventions());
     width = declaration.columns().size();
     name = UTF8String.fromString(survey.file().name());

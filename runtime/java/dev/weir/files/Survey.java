@@ -1,19 +1,16 @@
 package dev.weir.files;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import dev.weir.files.Conventions.Convention;
 import java.io.EOFException;
 import java.io.IOException;
 import java.io.Serializable;
-import java.nio.charset.Charset;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.zip.ZipException;
 import org.apache.hadoop.conf.Configuration;
 
 /** All that takes one pass over a whole file to know. With it, the file's pieces can be read apart from each other. */
-record Survey(StoredFile file, Layout layout, boolean isUtf8, List<Convention> conventions, List<Piece> pieces)
+record Survey(StoredFile file, Layout layout, Habits habits, List<Convention> conventions, List<Piece> pieces)
     implements Serializable {
 
   record Piece(Place from, long records) implements Serializable {}
@@ -27,7 +24,7 @@ record Survey(StoredFile file, Layout layout, boolean isUtf8, List<Convention> c
         if (rows instanceof JsonRows json) requireKeys(json.keys(), declaration);
         List<Convention> conventions = new ArrayList<>();
         for (int i = 0; i < declaration.columns().size(); i++) conventions.add(heard.of(i, isOfAProgram(layout)));
-        return new Survey(file, layout, isUtf8(layout, rows), conventions, pieces);
+        return new Survey(file, layout, habitsOf(layout, rows), conventions, pieces);
       }
     });
   }
@@ -57,17 +54,13 @@ record Survey(StoredFile file, Layout layout, boolean isUtf8, List<Convention> c
     return layout.header() == null || layout.header().separator() == ',';
   }
 
-  static boolean isUtf8(Layout layout, Rows all) {
-    if (!(all instanceof DelimitedRows delimited) || layout.wrapping().markBytes() > 0) return true;
-    return delimited.isUtf8();
+  static Habits habitsOf(Layout layout, Rows all) {
+    Habits seen = all instanceof DelimitedRows delimited ? delimited.habits() : new Habits(true, false);
+    return new Habits(seen.isUtf8() || layout.wrapping().markBytes() > 0, seen.padsRows());
   }
 
   long records() {
     return pieces.stream().mapToLong(Piece::records).sum();
-  }
-
-  Charset charset() {
-    return isUtf8 ? UTF_8 : Window.WINDOWS;
   }
 
   private static List<Piece> cut(Rows rows, Layout layout, Conventions heard, long pieceBytes) throws IOException {
@@ -91,6 +84,6 @@ record Survey(StoredFile file, Layout layout, boolean isUtf8, List<Convention> c
 
   private static void requireKeys(List<String> keys, Declaration declaration) throws Refusal {
     if (keys.isEmpty()) throw Refusal.notATable("none of its lines is a JSON object with fields; write one object a line");
-    declaration.positionsIn(keys);
+    declaration.positionsIn(keys, true);
   }
 }

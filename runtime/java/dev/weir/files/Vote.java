@@ -19,8 +19,6 @@ final class Vote {
   Example ofFirst;
   Example ofSecond;
   Example ofOpen;
-  /** Whether every open cell has dots and no other mark. */
-  boolean hasOnlyDots = true;
 
   void count(Readings readings, String cell, long line) {
     if (!readings.isReadable()) return;
@@ -30,7 +28,6 @@ final class Vote {
       if (forSecond++ == 0) ofSecond = new Example(cell, line);
     } else if (!readings.first().equals(readings.second())) {
       if (open++ == 0) ofOpen = new Example(cell, line);
-      hasOnlyDots &= cell.indexOf('.') >= 0 && cell.indexOf('/') < 0 && cell.indexOf(',') < 0;
     }
   }
 
