@@ -7,6 +7,7 @@ import { printProblem, printResult, progress } from '../cli/output.ts';
 import { WeirError } from '../plan/errors.ts';
 import { chartOf } from './chart.ts';
 import { checkFigures } from './check.ts';
+import { fileFigures } from './files.ts';
 import { type Figure, figuresInWords } from './figures.ts';
 import { historyFigures } from './history.ts';
 import { scaleFigures } from './scale.ts';
@@ -26,6 +27,7 @@ const SUITES = {
   steady: ({ minutes, rounds }) => steadyFigures({ minutes, rounds, triggerSeconds: 3 }),
   'steady-default': ({ minutes, rounds }) => steadyFigures({ minutes, rounds }),
   history: ({ rounds }) => historyFigures(rounds),
+  files: ({ rounds }) => fileFigures(rounds),
   start: ({ rounds }) => startFigures(rounds),
   check: ({ rounds }) => checkFigures(rounds),
   scale: ({ rounds }) => scaleFigures(rounds),

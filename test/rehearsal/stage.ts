@@ -122,7 +122,7 @@ export class Stage {
     return page.includes('<IsTruncated>true') ? [...keys, ...(await this.keys(bucket, prefix, keys.at(-1)))] : keys;
   }
 
-  bucket(purpose: 'lake' | 'checkpoints'): string {
+  bucket(purpose: 'lake' | 'checkpoints' | 'artifacts'): string {
     const buckets = this.resources.filter(({ type }) => type === 'aws:s3/bucket:Bucket');
     return buckets.map(({ inputs }) => inputs.bucket).find((name) => name.includes(`-${purpose}-`));
   }
@@ -139,8 +139,10 @@ export class Stage {
     if (oneOff) this.#configMaps[oneOff.application.metadata.name] = oneOff.files;
     const folder = join(this.#folder, `pod-${this.#pods++}-${job}`);
     const [metricsPort] = Object.values(await freePorts());
-    const { command, env } = submissionOf(oneOff?.application ?? this.#application(job), {
-      image: this.#image,
+    const application = oneOff?.application ?? this.#application(job);
+    const python = application.spec.image.endsWith('-quality') ? await this.#toolbox.python('quality') : this.#image.python;
+    const { command, env } = submissionOf(application, {
+      image: { ...this.#image, python },
       folder,
       configMaps: this.#configMaps,
       secrets: this.secrets,

@@ -1,4 +1,5 @@
 // From a SparkApplication to the process that its driver pod runs, after Spark Operator 2.5's submission code.
+import { randomUUID } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { QUICK_START, SHORT_LIVED } from '../../cli/local/java.ts';
@@ -96,7 +97,8 @@ function mount(pod: any, { folder, configMaps, secrets }: Surroundings): (text: 
 function variablesOf(pod: any, { configMaps, roleArn, endpoint, folder }: Surroundings): Record<string, string> {
   const declared = pod.containers[0].env.map(({ name, value, valueFrom }: any) => [
     name,
-    value ?? configMaps[valueFrom.configMapKeyRef.name]![valueFrom.configMapKeyRef.key],
+    // As Argo fills them in.
+    value?.replace('{{workflow.uid}}', randomUUID()).replace(/\{\{workflow\.creationTimestamp\.Y.*/, new Date().toISOString().slice(0, 10)) ?? configMaps[valueFrom.configMapKeyRef.name]![valueFrom.configMapKeyRef.key],
   ]);
   // EKS adds the first two to each pod whose service account names a role.
   const token = join(folder, 'token');
