@@ -25,7 +25,10 @@ function writeSales(path: string, rows: number): number {
     const lines = Array.from({ length: ROWS_A_WRITE }, (_, offset) => {
       const row = first + offset;
       const cents = (row * 7919) % 200_000;
-      const price = String(cents).padStart(3, '0').replace(/(\d\d)$/, ',$1').replace(/^1(?=\d{3},)/, '1.');
+      const price = String(cents)
+        .padStart(3, '0')
+        .replace(/(\d\d)$/, ',$1')
+        .replace(/^1(?=\d{3},)/, '1.');
       const name = row % 100 === 0 ? '"Desk;\noak"' : `Product ${row % 5000}`;
       total += cents;
       return `T${row};C${row % 100_000};${name};Büromöbel;${1 + (row % 9)};${price};${1 + (row % DAYS)}.03.2026\n`;

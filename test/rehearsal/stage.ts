@@ -140,7 +140,9 @@ export class Stage {
     const folder = join(this.#folder, `pod-${this.#pods++}-${job}`);
     const [metricsPort] = Object.values(await freePorts());
     const application = oneOff?.application ?? this.#application(job);
-    const python = application.spec.image.endsWith('-quality') ? await this.#toolbox.python('quality') : this.#image.python;
+    const python = application.spec.image.endsWith('-quality')
+      ? await this.#toolbox.python('quality')
+      : this.#image.python;
     const { command, env } = submissionOf(application, {
       image: { ...this.#image, python },
       folder,

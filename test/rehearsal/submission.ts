@@ -98,7 +98,10 @@ function variablesOf(pod: any, { configMaps, roleArn, endpoint, folder }: Surrou
   const declared = pod.containers[0].env.map(({ name, value, valueFrom }: any) => [
     name,
     // As Argo fills them in.
-    value?.replace('{{workflow.uid}}', randomUUID()).replace(/\{\{workflow\.creationTimestamp\.Y.*/, new Date().toISOString().slice(0, 10)) ?? configMaps[valueFrom.configMapKeyRef.name]![valueFrom.configMapKeyRef.key],
+    value
+      ?.replace('{{workflow.uid}}', randomUUID())
+      .replace(/\{\{workflow\.creationTimestamp\.Y.*/, new Date().toISOString().slice(0, 10)) ??
+      configMaps[valueFrom.configMapKeyRef.name]![valueFrom.configMapKeyRef.key],
   ]);
   // EKS adds the first two to each pod whose service account names a role.
   const token = join(folder, 'token');

@@ -58,57 +58,79 @@ beforeAll(async () => {
 
 afterAll(() => Promise.all([stage?.stop(), server.stop()]));
 
-test('files in S3 are loaded, judged and exported, with no call that a policy denies', async () => {
-  const landing = `${stage.bucket('lake')}/bronze/landing.d/sales`;
-  await stage.s3('PUT', `${landing}/sales/march/a%20b.csv`, SALES);
-  await stage.s3('PUT', `${landing}/sales/notes.txt`, 'Hello');
-  await stage.s3('PUT', `${landing}/customers/all.csv`, 'customer_id,customer_name,email,city,state,registration_date\nC1,a,,,,2020-01-01');
-  const [loaded] = await Promise.all([succeeds('load_sales'), succeeds('load_customers', { executors: 0 })]);
-  expect(loaded).toContain('notes.txt is not loaded');
-  for (const jobs of [['profile_customers'], ['enrich'], ['reconcile', 'check_sales', 'sum_products'], ['export']]) {
-    await Promise.all(jobs.map((job) => succeeds(job, { executors: 0 })));
-  }
+test(
+  'files in S3 are loaded, judged and exported, with no call that a policy denies',
+  async () => {
+    const landing = `${stage.bucket('lake')}/bronze/landing.d/sales`;
+    await stage.s3('PUT', `${landing}/sales/march/a%20b.csv`, SALES);
+    await stage.s3('PUT', `${landing}/sales/notes.txt`, 'Hello');
+    await stage.s3(
+      'PUT',
+      `${landing}/customers/all.csv`,
+      'customer_id,customer_name,email,city,state,registration_date\nC1,a,,,,2020-01-01',
+    );
+    const [loaded] = await Promise.all([succeeds('load_sales'), succeeds('load_customers', { executors: 0 })]);
+    expect(loaded).toContain('notes.txt is not loaded');
+    for (const jobs of [['profile_customers'], ['enrich'], ['reconcile', 'check_sales', 'sum_products'], ['export']]) {
+      await Promise.all(jobs.map((job) => succeeds(job, { executors: 0 })));
+    }
 
-  const artifacts = stage.bucket('artifacts');
-  const exported = await stage.s3('GET', `${artifacts}/exports/sales/export/product_analytics.csv`);
-  expect(exported.split('\r\n')[1]).toBe('Desk,FURNITURE,3,2500.00,2,625.25');
-  for (const job of ['reconcile', 'check_sales']) {
-    expect(JSON.parse(await stage.s3('GET', `${artifacts}/quality/sales/${job}/latest.json`)).passed).toBe(true);
-  }
-  const [events] = await stage.keys(artifacts, 'lineage/sales/load_sales/');
-  const completed = JSON.parse((await stage.s3('GET', `${artifacts}/${events}`)).split('\n')[1]!);
-  expect(completed.inputs).toMatchObject([{ namespace: `s3://${stage.bucket('lake')}`, name: 'bronze/landing.d/sales/sales' }]);
-  expect(stage.gate.calls.filter(({ allowed }) => !allowed)).toEqual([]);
-}, LONG);
+    const artifacts = stage.bucket('artifacts');
+    const exported = await stage.s3('GET', `${artifacts}/exports/sales/export/product_analytics.csv`);
+    expect(exported.split('\r\n')[1]).toBe('Desk,FURNITURE,3,2500.00,2,625.25');
+    for (const job of ['reconcile', 'check_sales']) {
+      expect(JSON.parse(await stage.s3('GET', `${artifacts}/quality/sales/${job}/latest.json`)).passed).toBe(true);
+    }
+    const [events] = await stage.keys(artifacts, 'lineage/sales/load_sales/');
+    const completed = JSON.parse((await stage.s3('GET', `${artifacts}/${events}`)).split('\n')[1]!);
+    expect(completed.inputs).toMatchObject([
+      { namespace: `s3://${stage.bucket('lake')}`, name: 'bronze/landing.d/sales/sales' },
+    ]);
+    expect(stage.gate.calls.filter(({ allowed }) => !allowed)).toEqual([]);
+  },
+  LONG,
+);
 
-test('a backfill is a workflow that the same command follows, resumes after a failure, and repeats after success', async () => {
-  const begin = async (words: RegExp) => {
-    const command = new WeirProcess(['backfill', 'sales', '--from', '2026-03-29', '--to', '2026-03-31', '--env', 'dev'], { cwd, env });
-    await command.says(words);
-    const [workflow] = (await call('GET', WORKFLOWS)).items;
-    return { command, workflow, id: workflow.metadata.annotations['weir.dev/backfill-id'] };
-  };
-  const end = ({ metadata: { name } }: any, phase: string) =>
-    call('PATCH', `${WORKFLOWS}/${name}`, { status: { phase, nodes: { a: { id: 'a', type: 'Retry', name: `${name}.enrich`, phase } } } });
-  const enrich = async (workflow: any): Promise<string> => {
-    const application: any = embeddedObjects(workflow)[0];
-    const { name } = application.spec.driver.template.spec.volumes.at(-1).configMap;
-    const { metadata, data } = await call('GET', `/api/v1/namespaces/weir-sales/configmaps/${name}`);
-    expect(metadata.ownerReferences).toMatchObject([{ uid: workflow.metadata.uid }]);
-    return succeeds('enrich', { executors: 0 }, { application: { ...application, metadata }, files: data });
-  };
+test(
+  'a backfill is a workflow that the same command follows, resumes after a failure, and repeats after success',
+  async () => {
+    const begin = async (words: RegExp) => {
+      const command = new WeirProcess(
+        ['backfill', 'sales', '--from', '2026-03-29', '--to', '2026-03-31', '--env', 'dev'],
+        { cwd, env },
+      );
+      await command.says(words);
+      const [workflow] = (await call('GET', WORKFLOWS)).items;
+      return { command, workflow, id: workflow.metadata.annotations['weir.dev/backfill-id'] };
+    };
+    const end = ({ metadata: { name } }: any, phase: string) =>
+      call('PATCH', `${WORKFLOWS}/${name}`, {
+        status: { phase, nodes: { a: { id: 'a', type: 'Retry', name: `${name}.enrich`, phase } } },
+      });
+    const enrich = async (workflow: any): Promise<string> => {
+      const application: any = embeddedObjects(workflow)[0];
+      const { name } = application.spec.driver.template.spec.volumes.at(-1).configMap;
+      const { metadata, data } = await call('GET', `/api/v1/namespaces/weir-sales/configmaps/${name}`);
+      expect(metadata.ownerReferences).toMatchObject([{ uid: workflow.metadata.uid }]);
+      return succeeds('enrich', { executors: 0 }, { application: { ...application, metadata }, files: data });
+    };
 
-  const first = await begin(/Started the workflow/);
-  first.command.signalGroup('SIGINT');
-  expect((await first.command.outcome).code).toBe(130);
-  const following = await begin(/is already doing this backfill/);
-  expect(await enrich(first.workflow)).toMatch(/"msg": "backfilled", "done": 1, "of": 1/);
-  await end(first.workflow, 'Failed');
-  expect(await following.command.outcome).toMatchObject({ code: 1, stdout: expect.stringMatching(/^sales\/enrich +failed/) });
+    const first = await begin(/Started the workflow/);
+    first.command.signalGroup('SIGINT');
+    expect((await first.command.outcome).code).toBe(130);
+    const following = await begin(/is already doing this backfill/);
+    expect(await enrich(first.workflow)).toMatch(/"msg": "backfilled", "done": 1, "of": 1/);
+    await end(first.workflow, 'Failed');
+    expect(await following.command.outcome).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/^sales\/enrich +failed/),
+    });
 
-  const resumed = await begin(/going on where it failed/);
-  expect(await enrich(resumed.workflow)).toContain('"resumedAfter": 1');
-  await end(resumed.workflow, 'Succeeded');
-  expect((await resumed.command.outcome).code).toBe(0);
-  expect((await begin(/Started the workflow/)).id).not.toBe(first.id);
-}, LONG);
+    const resumed = await begin(/going on where it failed/);
+    expect(await enrich(resumed.workflow)).toContain('"resumedAfter": 1');
+    await end(resumed.workflow, 'Succeeded');
+    expect((await resumed.command.outcome).code).toBe(0);
+    expect((await begin(/Started the workflow/)).id).not.toBe(first.id);
+  },
+  LONG,
+);
