@@ -60,8 +60,9 @@ async function objectsOf({ cluster, pipeline, name }: Run, plan: Plan, { steps }
 
 async function remove(run: Run): Promise<void> {
   await run.cluster.delete(KINDS.workflow, run.pipeline.namespace, run.name);
-  for (const started = Date.now(); (await find(run)) !== undefined; await sleep(POLL_MS)) {
+  for (const started = Date.now(); (await find(run)) !== undefined;) {
     if (Date.now() - started > PATIENCE_MS) throw new WeirError(`${run.name} does not go away; see its finalizers`);
+    await sleep(POLL_MS);
   }
 }
 

@@ -23,5 +23,5 @@ def _committed_at(commit: Path) -> datetime:
     """By its own record. Delta's readers go by the file's time, which copying the folder changes."""
     with commit.open(encoding="utf-8") as lines:
         infos = (json.loads(line).get("commitInfo") for line in lines)
-        info = next(filter(None, infos), {})
+        info: dict[str, int] = next(filter(None, infos), {})
     return datetime.fromtimestamp(info["timestamp"] / 1000 if "timestamp" in info else commit.stat().st_mtime, UTC)

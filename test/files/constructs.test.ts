@@ -12,7 +12,7 @@ const planOf = (edits?: Edits) => depot(edits).platform.plan();
 const expecting = (expectation: object): Edits => ({ suite: { expectations: { it: expectation } } });
 
 test.each<[string, Edits, string]>([
-  ['an optional column that is none', { deliveries: { optional: ['dya'] } }, "did you mean 'day'"],
+  ['an optional column that is none', { deliveries: { optional: ['amont'] } }, "did you mean 'amount'"],
   ['nothing but optional columns', { deliveries: { optional: ['id', 'amount', 'day'] } }, 'any file would do'],
   ['a header for two columns', { deliveries: { aliases: { id: ['D.A.Y.'] } } }, "would name both 'id' and 'day'"],
   ['a whole bucket', { deliveries: { location: 's3://exports' } }, 'such as s3://bucket/exports'],

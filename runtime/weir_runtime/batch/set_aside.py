@@ -1,4 +1,4 @@
-"""The rules of a job that recomputes. Its dead letters are part of its result, and are replaced with their partition."""
+"""The rules of a job that recomputes. Its dead letters are part of its result, replaced with their partition."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -64,7 +64,7 @@ class SetAside:
         letters = dead_letters.letters_of(rows, F.col(ROW))
         batch = self._transaction.snapshot.version + 1
         self._transaction.add(dead_letters.stamped(letters, self._context.spec.id, self._work["generation"], batch))
-        self.reasons = {reason: count for reason, count in letters.groupBy("reason").count().collect()}
+        self.reasons = {row["reason"]: row["count"] for row in letters.groupBy("reason").count().collect()}
         return rows.where(F.col(PROBLEM).isNull())
 
     def commit(self, note: str) -> None:

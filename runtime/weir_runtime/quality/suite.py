@@ -1,7 +1,7 @@
 """Runs Great Expectations on a whole table. The rows stay on the executors, and only figures come back."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date, datetime
 from typing import Any
 
@@ -16,7 +16,10 @@ from weir_runtime.spec import Expectation, SuiteWork
 
 # It would otherwise fetch examples of the values that fail, which a report that is kept must not hold.
 _FIGURES_ONLY = {"result_format": "BASIC", "partial_unexpected_count": 0}
-_TIMES = {"date": date.fromisoformat, "timestamp": lambda text: datetime.fromisoformat(text).replace(tzinfo=None)}
+_TIMES: dict[str, Callable[[str], date]] = {
+    "date": date.fromisoformat,
+    "timestamp": lambda text: datetime.fromisoformat(text).replace(tzinfo=None),
+}
 
 
 def run_suite(context: Context, work: SuiteWork, observer: Observer) -> dict[str, object]:

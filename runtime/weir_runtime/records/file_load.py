@@ -59,7 +59,8 @@ class FileLoad:
 
     def run(self) -> dict[str, object]:
         context, job = self._context, self._context.spec.id
-        retrying(job, lambda: (self._sink.open(context), dead_letters.ensure_dead_letters(self._letters, job)))
+        retrying(job, partial(self._sink.open, context))
+        retrying(job, partial(dead_letters.ensure_dead_letters, self._letters, job))
         files, due = self._await_files()
         batches, present = list(_batches(due)), {file.name for file in files}
         for batch in batches:
@@ -100,7 +101,7 @@ class FileLoad:
             if time.monotonic() - started >= waiting["limitSeconds"]:
                 raise JobError(
                     f"no file has reached {self._source.location(self._context)} in the last "
-                    f"{waiting['everySeconds'] / 3600:g} hours; ask its sender, or lengthen the source's 'expectedEvery'"
+                    f"{waiting['everySeconds'] / 3600:g} hours; ask its sender, or lengthen 'expectedEvery'"
                 )
             log(self._context.spec.id, "INFO", "waiting for a file")
             time.sleep(POLL_SECONDS)

@@ -103,7 +103,7 @@ class Lineage:
         return f"s3://{bucket}", key
 
 
-def _rows(dataset: Dataset, report: Report) -> int | None:
+def _rows(dataset: Dataset, report: Report) -> object:
     counts, role = report.get("counts"), dataset["role"]
     if report["type"] == "replay":
         return report["rows"].get("written", 0) if role == "output" else None

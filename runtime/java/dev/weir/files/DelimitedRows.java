@@ -29,6 +29,7 @@ final class DelimitedRows implements Rows {
     this.header = header;
     this.positions = positions;
     this.habits = habits;
+    this.otherRows = header.isUtf8() ? 0 : 1;
     IntStream needed = IntStream.range(0, positions.length).filter(i -> !declaration.columns().get(i).optional());
     this.neededCells = needed.map(i -> positions[i] + 1).max().orElse(0);
   }

@@ -14,7 +14,7 @@ import java.util.regex.Pattern;
  * The row of column names in delimited text, the separator that makes it one, and where the rows below it begin.
  * `width` counts its cells with the unnamed ones at its end.
  */
-record Header(char separator, List<String> names, int width, long line, Place body) implements Serializable {
+record Header(char separator, List<String> names, int width, boolean isUtf8, long line, Place body) implements Serializable {
   private static final String SEPARATORS = ",;\t|";
   private static final Pattern SEPARATOR_LINE = Pattern.compile("(?i)\"?sep=([\t!#-~])\"?[,;\t| ]*[\r\n]");
   private static final int SEARCHED_ROWS = 100;
@@ -77,11 +77,12 @@ record Header(char separator, List<String> names, int width, long line, Place bo
     for (boolean hasRow = cells.next(); hasRow && rows.size() + broken < SEARCHED_ROWS; ) {
       List<String> names = cells.texts();
       int width = cells.count();
+      boolean isUtf8 = window.isUtf8(0, cells.length());
       long line = window.place().line();
       if (cells.problem() != null) broken++;
       hasRow = cells.next();
       boolean statesSeparator = line == 1 && !names.isEmpty() && names.get(0).matches("(?i)sep=.?");
-      if (!names.isEmpty() && !statesSeparator) rows.add(new Header(separator, names, width, line, window.place()));
+      if (!names.isEmpty() && !statesSeparator) rows.add(new Header(separator, names, width, isUtf8, line, window.place()));
     }
     return rows;
   }
