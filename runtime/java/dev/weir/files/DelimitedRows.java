@@ -103,7 +103,7 @@ final class DelimitedRows implements Rows {
   }
 
   private Problem miscounted(String reason, int count, String remedy) {
-    return new Problem(reason, "the row has " + count + " cells and the header " + header.width() + remedy);
+    return new Problem(reason, "the row has " + count + (count == 1 ? " cell" : " cells") + " and the header " + header.width() + remedy);
   }
 
   private void checkEncoding() {

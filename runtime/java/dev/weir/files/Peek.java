@@ -120,7 +120,7 @@ public final class Peek {
         }
       }
     }
-    return guesses.stream().map(TypeGuess::type).toList();
+    return TypeGuess.typesOf(guesses);
   }
 
   private Declaration declared(List<String> types) {

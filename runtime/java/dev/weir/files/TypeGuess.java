@@ -1,6 +1,7 @@
 package dev.weir.files;
 
 import java.math.BigDecimal;
+import java.util.List;
 import java.util.Locale;
 import java.util.Set;
 
@@ -44,10 +45,17 @@ final class TypeGuess {
     }
   }
 
-  String type() {
+  /** A column that leaves its decimal mark open goes by the others. */
+  static List<String> typesOf(List<TypeGuess> columns) {
+    long forPoint = columns.stream().mapToLong(column -> column.marks.forFirst).sum();
+    long forComma = columns.stream().mapToLong(column -> column.marks.forSecond).sum();
+    return columns.stream().map(column -> column.type(forComma > forPoint)).toList();
+  }
+
+  private String type(boolean othersHaveCommas) {
     if (isMost(truths)) return "boolean";
     if (isMost(days)) return hasTimes ? "timestamp" : "date";
-    int mark = Boolean.FALSE.equals(marks.isFirst()) ? 1 : 0;
+    int mark = (marks.hasEvidence() ? marks.forSecond > marks.forFirst : othersHaveCommas) ? 1 : 0;
     if (!isMost(numbers) || hasCodes) return "string";
     if (places[mark] == 0) return wholeDigits[mark] <= MAX_DIGITS ? "bigint" : "string";
     int scale = Math.max(2, places[mark]);
