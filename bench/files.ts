@@ -11,7 +11,7 @@ import type { Plan } from '../plan/plan.ts';
 import { type Figure, ratio, secondsOf, single } from './figures.ts';
 import { inTurn, scratchFolder, timed, WEIR } from './timed.ts';
 
-const ROWS = 32_000_000;
+const ROWS = 33_000_000;
 const HEAP_MIB = 1024;
 const ROWS_A_WRITE = 10_000;
 const DAYS = 28;

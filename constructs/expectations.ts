@@ -72,7 +72,7 @@ function misfit(expectation: Checked, target: Column): string | undefined {
   const isTime = target.type === 'date' || target.type === 'timestamp';
   if (/lengths|regex/.test(expect)) return target.type === 'string' ? undefined : 'needs a column of text';
   if (/mean|sum|stdev/.test(expect) && !isNumber(target)) return 'needs a column of numbers';
-  if ('values' in expectation && (isTime || decimalOf(target.type))) return 'needs text, whole numbers or booleans';
+  if ('values' in expectation && (isTime || decimalOf(target.type))) return 'takes no dates, times or decimals';
   const hasBounds = expect.endsWith('between') && !expect.includes('count');
   if (hasBounds && !isTime && !isNumber(target)) return 'needs a column of numbers or dates';
   const { min, max, values: set = [] } = expectation as { min?: unknown; max?: unknown; values?: unknown[] };

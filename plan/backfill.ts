@@ -15,7 +15,10 @@ export interface BackfillStep {
   /** The ids of the steps that must have succeeded first. */
   readonly after: readonly string[];
   /** The first and last of its partitions. A step without any runs as it usually does. */
-  readonly partitions?: DateRange;
+  readonly partitions?: DateRange & {
+    /** Whether it then runs as usual too, because what was rewritten may affect any of its dates. */
+    readonly catchesUp?: true;
+  };
 }
 
 const DAY_MS = 86_400_000;
@@ -42,7 +45,7 @@ const canFollow = ({ work }: JobPlan): boolean => work.type !== 'records' && wor
 export function backfillSteps(plan: Plan, pipeline: string, asked: DateRange): BackfillStep[] {
   const candidates = plan.jobs.filter((job) => job.pipeline === pipeline && job.kind === 'batch' && canFollow(job));
   const rewritten = new Map<Ref, { readonly by?: string; readonly range?: DateRange }>();
-  const chosen = new Map<string, DateRange | undefined>();
+  const chosen = new Map<string, BackfillStep['partitions']>();
   const { steps, stuck } = orderJobs(candidates);
   if (stuck.length > 0) {
     throw new WeirError(
@@ -53,20 +56,20 @@ export function backfillSteps(plan: Plan, pipeline: string, asked: DateRange): B
     const { id, work, reads, writes } = byId(candidates, step.job);
     const partitioning = work.type === 'recompute' ? work.partitioning : undefined;
     const input = work.type === 'recompute' ? (`table:${work.input.id}` as const) : undefined;
-    // Otherwise any of its dates may be affected, and its usual run finds out which.
-    const isByDate = (ref: Ref): boolean =>
-      !rewritten.has(ref) || (ref === input && rewritten.get(ref)?.by === partitioning?.from);
-    if (input !== undefined && partitioning !== undefined && reads.every(isByDate)) {
-      const range = rewritten.get(input)?.range;
+    if (input !== undefined && partitioning !== undefined) {
+      const isByDate = (ref: Ref): boolean =>
+        !rewritten.has(ref) || (ref === input && rewritten.get(ref)?.by === partitioning.from);
+      const catchesUp = !reads.every(isByDate);
+      const range = catchesUp ? undefined : rewritten.get(input)?.range;
       const upstream = range ? affectedBy(range, partitioning) : asked;
       const [from, to] = [[asked.from, upstream.from].sort()[0], [asked.to, upstream.to].sort()[1]] as [string, string];
-      chosen.set(id, { from: startOf(from, partitioning.period), to: startOf(to, partitioning.period) });
+      const partitions = { from: startOf(from, partitioning.period), to: startOf(to, partitioning.period) };
+      chosen.set(id, { ...partitions, ...(catchesUp && { catchesUp }) });
+      for (const ref of writes) rewritten.set(ref, catchesUp ? {} : { by: partitioning.by, range: partitions });
     } else if (reads.some((ref) => rewritten.has(ref))) {
       chosen.set(id, undefined);
+      for (const ref of writes) rewritten.set(ref, {});
     }
-    if (chosen.has(id))
-      for (const ref of writes)
-        rewritten.set(ref, chosen.get(id) ? { by: partitioning?.by, range: chosen.get(id) } : {});
   }
   // What holds these steps back in their workflow does so here too.
   const read = candidates.filter(({ id }) => chosen.has(id)).flatMap(({ reads }) => reads);

@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { parsedJson } from '../../plan/checks/fields.ts';
 import type { Unreadable } from '../../plan/status/observations.ts';
 import { shownPath } from '../paths.ts';
-import type { RuntimeEvent } from './reports.ts';
+import type { Report, RuntimeEvent } from './reports.ts';
 import { didWork } from './tally.ts';
 
 const JOURNAL_FORMAT_VERSION = 1;
@@ -24,6 +24,8 @@ const entrySchema = z
     /** Stays until the job next finishes. */
     failure: z.object({ at: z.number(), message: z.string() }),
     batchSeconds: z.array(z.number()),
+    /** Those that its last pass would raise in a cluster, although it has succeeded. */
+    alerts: z.array(z.object({ name: z.string(), severity: z.enum(['warning', 'critical']) })),
   })
   .partial();
 
@@ -42,6 +44,12 @@ export function readJournal(dataPath: string): { readonly jobs: Record<string, J
 }
 
 const now = (): number => Date.now() / 1000;
+
+function alertsOf(report: Report): JournalEntry['alerts'] {
+  if (report.type === 'records' && report.files?.refused.length) return [{ name: 'FilesRefused', severity: 'warning' }];
+  const hasFailed = report.type === 'checks' && report.checks.some(({ passed }) => !passed);
+  return hasFailed ? [{ name: 'QualityCheckFailed', severity: 'critical' }] : undefined;
+}
 
 /** For the process that holds the data folder. */
 export class Journal {
@@ -69,7 +77,13 @@ export class Journal {
       this.#update([event.job], ({ finished, isOwed }) => {
         // With --follow, most passes find nothing to do.
         const seconds = isOwed || didWork(event.report) ? event.seconds : (finished?.seconds ?? event.seconds);
-        return { finished: { at: now(), seconds }, isOwed: false, activeAt: undefined, failure: undefined };
+        return {
+          finished: { at: now(), seconds },
+          isOwed: false,
+          activeAt: undefined,
+          failure: undefined,
+          alerts: alertsOf(event.report),
+        };
       });
     }
   }

@@ -57,7 +57,7 @@ function intentOf({ job: { work }, partitions }: BackfillStep): string {
   if (partitions === undefined || work.partitioning === undefined)
     return `bring all of ${shortName(work.output.id)} up to date`;
   const { from, to } = partitions;
-  return `recompute the ${work.partitioning.period}s ${from} to ${to} of ${shortName(work.output.id)}`;
+  return `recompute the ${work.partitioning.period}s ${from} to ${to} of ${shortName(work.output.id)}${partitions.catchesUp ? ', then bring all of it up to date' : ''}`;
 }
 
 function showDryRun(plan: Plan, { steps }: Backfill, options: BackfillOptions): void {

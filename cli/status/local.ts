@@ -92,7 +92,7 @@ export async function observeFolder(plan: Plan, data: string, only: PipelinePlan
   const observed = jobs.map((job): [string, JobObservation] => {
     const [entry, found] = [journal.jobs[job.id] ?? {}, stored.get(job.id)];
     const figures = found === undefined || isUnreadable(found) ? found : { ...found, ...batchTimes(found, entry) };
-    return [job.id, { life: localLife(job, entry, now), figures }];
+    return [job.id, { life: localLife(job, entry, now), figures, alerts: entry.alerts ?? [] }];
   });
   return { now, place: 'local', jobs: Object.fromEntries(observed), workflows: {} };
 }

@@ -1,6 +1,6 @@
 // What becomes of a job's position and of its output. `runtime/weir_runtime/records/ledger.py` is the other side.
 import type { JobPlan, Plan, Ref, TablePlan } from '../plan.ts';
-import { type Component, deadLettersOf, type RecomputeWork, type RecordWork } from '../work.ts';
+import { type Component, deadLettersOf, isCheckpointed, type RecomputeWork, type RecordWork } from '../work.ts';
 import { type Comparison, type Finding, generationOf, jobRef, writersOf } from './comparison.ts';
 import { reportRestart } from './restarts.ts';
 import { fingerprint, listed, same, valueAt } from './values.ts';
@@ -108,9 +108,16 @@ function* recordFindings(comparison: Comparison, job: JobPlan, old: RecordWork, 
 }
 
 /** When any of this differs, the runtime recomputes every partition by itself. */
-function basisOf({ generation, input, output, partitioning, lookups }: RecomputeWork): object {
+function basisOf({ generation, input, output, partitioning, lookups, screening }: RecomputeWork): object {
   const versions = Object.entries(lookups).map(([name, lookup]) => [name, identityOf(lookup)] as const);
-  return { generation, input: input.path, output: output.path, partitioning, lookups: Object.fromEntries(versions) };
+  return {
+    generation,
+    input: input.path,
+    output: output.path,
+    partitioning,
+    lookups: Object.fromEntries(versions),
+    'dead letters': screening?.deadLettersPath,
+  };
 }
 
 function* aggregateFindings(before: JobPlan, after: JobPlan, old: RecomputeWork, now: RecomputeWork) {
@@ -178,7 +185,9 @@ function removal(comparison: Comparison, job: JobPlan): Finding {
     return { ...about, kind: 'job-removed', class: 'safe', why };
   }
   if (abandoned.length === 0) {
-    const left = deadLettersOf(job.work) ? ' Its checkpoint and dead letters stay, and no longer expire.' : '';
+    const left = deadLettersOf(job.work)
+      ? ` Its ${isCheckpointed(job.work) ? 'checkpoint and ' : ''}dead letters stay, and no longer expire.`
+      : '';
     return { ...about, kind: 'job-removed', class: 'safe', why: `No table is left without a writer.${left}` };
   }
   return {
@@ -209,7 +218,8 @@ export function jobAddition(comparison: Comparison, job: JobPlan): Finding | und
   }
   if (!isTakingOver) return undefined;
   if (work.type === 'windows') return { ...about, ...windowsReplaced(comparison, work), remedy: keepPosition };
-  if (work.type === 'records') {
+  // The table says which files it holds, whichever job has loaded them.
+  if (work.type === 'records' && !work.byFile) {
     return { ...about, kind: 'input-read-again', class: 'backfill', why: READ_AGAIN, remedy: keepPosition };
   }
   // An aggregate's position is in its output, so the new job goes on where the old one stopped.

@@ -36,6 +36,11 @@ def test_it_resumes_repeats_and_leaves_other_dates_to_the_next_run(lab, monkeypa
     assert (report["resumedAfter"], report["partitions"], totals(lab)) == (2, 1, [1, 2, 2, 2, 1])
     assert (lab.run(backfill("second"))["partitions"], totals(lab)) == (3, [1, 2, 2, 2, 1])
     assert (lab.run(recompute_job(lab, DOUBLED))["partitions"], totals(lab)) == (1, [1, 2, 2, 2, 22])
+    sell(lab, (ago(1), "later", 1))
+    lab.run(
+        recompute_job(lab, DOUBLED, backfill={"id": "third", "from": str(ago(5)), "to": str(ago(5)), "catchesUp": True})
+    )
+    assert totals(lab) == [2, 2, 2, 2, 24]
 
 
 def test_rules_set_rows_aside_until_their_partition_is_computed_again(lab):

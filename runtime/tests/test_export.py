@@ -36,10 +36,16 @@ def test_a_spreadsheet_gets_text_as_text_and_numbers_as_numbers(lab):
 
 
 def test_a_code_of_digits_keeps_them_all(lab):
-    store(lab, ["00123", "123456789012345678", "1E5", "123"])
+    store(lab, ["00123", "123456789012345678", "1E5", "+49151", "123"])
     lab.run(job(lab))
     with (lab.artifacts / "out/notes.csv").open(encoding="utf-8-sig", newline="") as text:
-        assert [row["note"] for row in csv.DictReader(text)] == ['="00123"', '="123456789012345678"', '="1E5"', "123"]
+        assert [row["note"] for row in csv.DictReader(text)] == [
+            '="00123"',
+            '="123456789012345678"',
+            '="1E5"',
+            '="+49151"',
+            "123",
+        ]
 
 
 def test_a_table_longer_than_a_sheet_goes_on_in_further_files(lab, monkeypatch):

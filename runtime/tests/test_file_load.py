@@ -51,8 +51,14 @@ def test_a_file_is_read_once_and_replaces_only_its_own_rows(lab):
 def test_a_file_that_is_moved_takes_its_rows_along(lab):
     put(lab, {"a": "id,amount\na,1\nb,x\n"})
     lab.run(load_job(lab))
-    (lab.lake / FOLDER / "a").rename(lab.lake / FOLDER / "done")
+    ((first,),) = lab.rows(ITEMS, "_origin")
+    # As S3 moves one, and onto a name that is in use.
+    put(lab, {"done": "id,amount\nz,1\n"})
     lab.run(load_job(lab))
+    put(lab, {"done": (lab.lake / FOLDER / "a").read_bytes()})
+    (lab.lake / FOLDER / "a").unlink()
+    lab.run(load_job(lab))
+    assert [origin["arrived_at"] for (origin,) in lab.rows(ITEMS, "_origin")] == [first["arrived_at"]]
     assert (lab.rows(ITEMS, "id"), lab.dead_letters(*LETTER)) == ([("a",)], [("done", 3, "wrong_type")])
 
 
@@ -98,19 +104,19 @@ def test_a_load_that_dies_between_its_commits_loses_and_doubles_nothing(lab, mon
     assert lab.dead_letters(*LETTER) == [("a", 3, "wrong_type"), ("b", 3, "wrong_type")]
 
 
-def test_a_file_that_changes_while_it_is_read_is_not_loaded(lab, monkeypatch):
+def test_a_file_that_changes_while_it_is_read_is_read_again(lab, monkeypatch):
     read = FileSource.read
 
     def overtaken(*arguments):
         found = read(*arguments)
-        put(lab, {"a": "id,amount\nlater,22\n"})
+        monkeypatch.setattr(FileSource, "read", read)
+        put(lab, {"a": "id,amount\nlater,22\nlatest,3\n"})
         return found
 
     put(lab, {"a": "id,amount\na,1\n"})
     monkeypatch.setattr(FileSource, "read", overtaken)
-    with pytest.raises(JobError, match="a changed while it was read"):
-        lab.run(load_job(lab))
-    assert lab.rows(ITEMS) == []
+    assert lab.run(load_job(lab))["totals"]["read"] == 2
+    assert lab.rows(ITEMS, "id") == [("later",), ("latest",)]
 
 
 def test_a_load_waits_for_a_file_that_is_overdue(lab, monkeypatch):

@@ -167,6 +167,7 @@ def test_three_digits_behind_a_mark_are_never_read_a_thousand_times_off(lab):
         "1.250 €\n899 €": [1250, 899],
         "1.000\n2.500": [1, 2.5],
         "19.999\n20": ["out_of_range", 20],
+        "12.500 €\n0 €\n2 €": "ambiguous_numbers",
         "1.250\n899": "ambiguous_numbers",
         "1.250 €": "ambiguous_numbers",
         '"1,250"\n1.250': "ambiguous_numbers",
@@ -186,10 +187,14 @@ def test_a_short_year_is_not_taken_for_the_last_where_it_may_be_the_first(lab):
 def test_rows_that_are_unlike_the_rest_of_their_file(lab):
     files = {
         "pushed along": "name,n,note\na,1,\nb,2,\nc,1,249,\n",
+        "pushed beside": "name,n,\na,1,\nb,2,see me\nc,1,249\n",
+        "summed beside": "name,n,\na,1,10\nb,2,20\n",
         "pasted": "name,n\nCafé,1\n".encode() + "Thé,2\nPâté,3\n".encode("cp1252"),
     }
     assert read(lab, files, columns(name="string", n="int")) == {
         "pushed along": [("a", 1), ("b", 2), (4, "too_many_cells")],
+        "pushed beside": [("a", 1), ("b", 2), (4, "too_many_cells")],
+        "summed beside": [("a", 1), ("b", 2)],
         "pasted": [("Café", 1), ("Thé", 2), ("Pâté", 3)],
     }
 

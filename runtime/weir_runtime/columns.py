@@ -29,6 +29,11 @@ def decimal_places(type_: str) -> int:
     return int(type_.split(",")[1][:-1]) if type_.startswith("decimal") else 0
 
 
+def declared_columns(table: TableRef) -> list[ColumnSpec]:
+    """In Spark's types."""
+    return stored_columns(table)[: len(table["columns"])]
+
+
 def stored_columns(table: TableRef) -> list[ColumnSpec]:
     """The declared columns in Spark's types, then weir's own."""
     columns = [(column["name"], spark_type(column["type"])) for column in table["columns"]]

@@ -86,10 +86,7 @@ class LocalRun:
     def _run_job(self, spark: SparkSession, folder: Path) -> bool:
         job, started = folder.name, time.monotonic()
         try:
-            spec = replace(load_spec(folder), awaits_input=False)
-            if self._has_gone_round:
-                # Or every job would leave a file of events every few seconds.
-                spec = replace(spec, lineage=None)
+            spec = replace(load_spec(folder), awaits_input=False, is_repeat=self._has_gone_round)
             job = spec.id
             self._emit("job_started", job=job)
             report = run_once(Context(spark, spec), _Progress(partial(self._emit, job=job)))

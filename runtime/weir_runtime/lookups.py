@@ -6,7 +6,7 @@ import json
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from weir_runtime.columns import quoted, spark_type, stored_columns
+from weir_runtime.columns import declared_columns, quoted, spark_type
 from weir_runtime.context import Context
 from weir_runtime.errors import JobError
 from weir_runtime.lake.table import Snapshot
@@ -76,7 +76,7 @@ class RejectsLookup(Lookup):
 
     def version(self, context: Context) -> str:
         snapshot = context.table(self._path).snapshot()
-        return f"{snapshot.table_id}@{snapshot.version}" if snapshot.exists else "none"
+        return snapshot.identity if snapshot.exists else "none"
 
 
 class TableLookup(Lookup):
@@ -85,12 +85,12 @@ class TableLookup(Lookup):
 
     def read(self, context: Context) -> DataFrame:
         # Its own `_origin` would only be in the way of the input's.
-        declared = stored_columns(self._table)[: len(self._table["columns"])]
+        declared = declared_columns(self._table)
         return self._snapshot(context).read(declared)
 
     def version(self, context: Context) -> str:
         snapshot = self._snapshot(context)
-        return f"{snapshot.table_id}@{snapshot.version}"
+        return snapshot.identity
 
     def _snapshot(self, context: Context) -> Snapshot:
         snapshot = context.table(self._table["path"]).snapshot()

@@ -86,7 +86,7 @@ class Screening(TypedDict):
     deadLettersPath: str
 
 
-Backfill = TypedDict("Backfill", {"id": str, "from": str, "to": str})
+Backfill = TypedDict("Backfill", {"id": str, "from": str, "to": str, "catchesUp": NotRequired[bool]})
 
 
 class RecomputeWork(TypedDict):
@@ -244,6 +244,8 @@ class Spec:
     lineage: JobLineage | None = None
     # On a laptop, nobody is going to send a file that is overdue.
     awaits_input: bool = True
+    # Whether this is a later round of a local run that follows.
+    is_repeat: bool = False
 
     def code_files(self) -> dict[str, str]:
         """A mounted ConfigMap keeps its own affairs in entries that start with a dot."""

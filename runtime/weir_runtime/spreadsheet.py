@@ -5,14 +5,17 @@ import re
 _FORMULA = re.compile(r"[\t\r]|\s*[=+@\uff1d\uff0b\uff20\uff0d-]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 # Text that a spreadsheet would take for a number, and then show without its leading zeros or its last digits.
-_CODE = re.compile(r"0[0-9]+|[0-9]{12,}|[0-9]+[eE][0-9]+")
+_CODE = re.compile(r"[+-]?(0[0-9]+|[0-9]{12,}|[0-9]+[eE][0-9]+)|\+[0-9]+")
+# A spreadsheet keeps 15 digits of a number.
+_LONG_WHOLE = re.compile(r"-?[0-9]{16,}")
 # Whichever of these the reader's spreadsheet splits at.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
 def exported_field(value: str | None, is_text: bool) -> str:
     """For a file that only spreadsheets open."""
-    return f'"=""{value}"""' if is_text and value and _CODE.fullmatch(value) else csv_field(value, is_text)
+    is_fragile = value is not None and (_CODE if is_text else _LONG_WHOLE).fullmatch(value)
+    return f'"=""{value}"""' if is_fragile else csv_field(value, is_text)
 
 
 def csv_field(value: str | None, is_text: bool) -> str:

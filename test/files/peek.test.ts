@@ -59,6 +59,15 @@ test('it says that a file is ambiguous, and shows it once that is decided', asyn
   expect(rows).toEqual([['a', '2026-03-04']]);
 });
 
+test('the decimal mark that it is given decides the type too, and two headers of one name are a finding', async () => {
+  const cwd = temporaryFolder({ 'a.csv': 'id;n\na;1,250\n', 'b.csv': 'id,ID\na,b\n' });
+  expect((await weirJson(['peek', 'a.csv', '--decimal-mark', 'comma'], { cwd })).rows).toEqual([['a', '1.250']]);
+  expect(await weir(['peek', 'b.csv'], { cwd })).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('rename all but one'),
+  });
+});
+
 test('it finds the columns of JSON lines in all of them', async () => {
   const { columns } = await weirJson(['peek', join(cwd, 'lines.json')]);
   expect(columns.map(({ name, type }: any) => `${name} ${type}`)).toEqual([

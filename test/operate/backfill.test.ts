@@ -25,7 +25,7 @@ test('it takes the aggregates with dates and all that follows, each with the dat
   ]);
 });
 
-test('an aggregate that joins a rewritten table is brought up to date as a whole', () => {
+test('an aggregate that joins a rewritten table is then brought up to date as a whole', () => {
   const { platform } = depot({}, ({ pipeline, kept, daily }) => {
     const to = new Table(pipeline, 'joined', { layer: 'gold', columns, partitionBy: ['day'] });
     const transform = Code.inlineSql('SELECT * FROM input');
@@ -34,7 +34,10 @@ test('an aggregate that joins a rewritten table is brought up to date as a whole
     ];
   });
   const step = plannedBackfill(platform.plan(), 'depot', DAYS).steps.find(({ job }) => job.name === 'join');
-  expect([step?.partitions, step?.after]).toEqual([undefined, expect.arrayContaining(['depot/total'])]);
+  expect([step?.partitions, step?.after]).toEqual([
+    { ...DAYS, catchesUp: true },
+    expect.arrayContaining(['depot/total']),
+  ]);
 });
 
 test("a week's partitions are the Mondays of just the weeks that hold a rewritten day", () => {

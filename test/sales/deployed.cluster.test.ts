@@ -4,6 +4,7 @@ import { cpSync, globSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
 import { embeddedObjects } from '../../charts/embedded.ts';
+import { namespaces } from '../../charts/addons/namespaces.ts';
 import { meterProject } from '../cli/project.ts';
 import { ApiServer } from '../cluster/api-server.ts';
 import { requirePrograms, schemasFolder } from '../cluster/programs.ts';
@@ -50,7 +51,10 @@ beforeAll(async () => {
   for (const file of globSync(`${schemasFolder()}/*/crds/*_{workflows,cronworkflows,workflowtemplates}.yaml`)) {
     await call('POST', '/apis/apiextensions.k8s.io/v1/customresourcedefinitions', parse(readFileSync(file, 'utf8')));
   }
-  const objects = stage.objects.filter(({ metadata }) => (metadata.namespace ?? metadata.name) === 'weir-sales');
+  const objects = [
+    ...namespaces(stage.plan.environment).objects,
+    ...stage.objects.filter(({ metadata }) => (metadata.namespace ?? metadata.name) === 'weir-sales'),
+  ];
   for (const object of DEPLOYED.flatMap((wanted) => objects.filter(({ kind }) => kind === wanted))) {
     await eventually(async () => void (await call('POST', await server.collectionOf(object), object)));
   }
@@ -131,6 +135,24 @@ test(
     await end(resumed.workflow, 'Succeeded');
     expect((await resumed.command.outcome).code).toBe(0);
     expect((await begin(/Started the workflow/)).id).not.toBe(first.id);
+  },
+  LONG,
+);
+
+test(
+  'a file that the job may not read is named, and is loaded once it may',
+  async () => {
+    const key = `${stage.bucket('lake')}/bronze/landing.d/sales/sales/locked.csv`;
+    await stage.s3('PUT', key, SALES.replaceAll('T', 'U'));
+    const role = stage.roleOf('load_sales');
+    const policy = stage.policies.get(role);
+    const denial = { Effect: 'Deny', Action: ['s3:GetObject'], Resource: [`arn:aws:s3:::${key}`] };
+    stage.policies.set(role, { ...policy, Statement: [...policy.Statement, denial] });
+    expect(await succeeds('load_sales', { executors: 0 })).toContain(
+      'locked.csv is not loaded: the job may not read it',
+    );
+    stage.policies.set(role, policy);
+    expect(await succeeds('load_sales', { executors: 0 })).toContain('"loaded": 1');
   },
   LONG,
 );

@@ -74,6 +74,7 @@ test(
     expect(stderr).toMatch(/in\/open\.csv is not loaded: the column 'transaction_date' is ambiguous.*dateOrder/);
     expect(stderr).toContain('in/notes.txt is not loaded: none of its first 100 rows');
     expect(await dailyCents()).toEqual(byDay(known));
+    expect((await weir(['status', 'sales'], { cwd })).stdout).toContain('FilesRefused is firing');
     const letters = await sql(
       data,
       'select reason, source, min("offset") as line, count(*) as n from sales.dead_letters group by all order by all',

@@ -10,7 +10,7 @@ from pathlib import Path
 from pyspark.sql import Column, Row
 from pyspark.sql import functions as F
 
-from weir_runtime.columns import quoted, stored_columns
+from weir_runtime.columns import quoted, declared_columns
 from weir_runtime.context import Context
 from weir_runtime.lake.files import Folder
 from weir_runtime.lake.table import Snapshot
@@ -29,7 +29,7 @@ def export(context: Context, work: ExportWork) -> dict[str, object]:
         snapshot = context.table(entry["table"]["path"]).snapshot()
         if not snapshot.exists:
             continue
-        version = f"{snapshot.table_id}@{snapshot.version}"
+        version = snapshot.identity
         basis = json.dumps({"formatVersion": FORMAT_VERSION, "version": version, **entry, "mark": work["decimalMark"]})
         marker = f".{entry['name']}.json"
         if folder.exists(f"{entry['name']}.csv") and folder.exists(marker) and folder.read(marker) == basis:
@@ -42,7 +42,7 @@ def export(context: Context, work: ExportWork) -> dict[str, object]:
 def _write(folder: Folder, snapshot: Snapshot, entry: ExportedTable, has_comma: bool) -> list[dict[str, object]]:
     table, name = entry["table"], entry["name"]
     columns, separator = table["columns"], ";" if has_comma else ","
-    ordered = snapshot.read(stored_columns(table)).orderBy([quoted(column["name"]) for column in columns])
+    ordered = snapshot.read(declared_columns(table)).orderBy([quoted(column["name"]) for column in columns])
     # One partition at a time reaches the driver.
     rows = ordered.select([_as_text(column, has_comma) for column in columns]).toLocalIterator()
     are_texts = [column["type"] in _TEXTS for column in columns]

@@ -54,9 +54,9 @@ class Recomputation:
         work = self._work
         ensure_declared(self._table, work["output"], HOLDS_DOCUMENTS)
         source = self._context.table(work["input"]["path"]).snapshot()
-        if source.exists and "backfill" in work and "partitioning" in work:
+        if source.exists and "backfill" in work:
             self._backfill(source, work["partitioning"], work["backfill"])
-        elif source.exists:
+        if source.exists and ("backfill" not in work or work["backfill"].get("catchesUp")):
             self._catch_up(source, work.get("partitioning"))
         return self._report
 
@@ -69,6 +69,8 @@ class Recomputation:
             "partitioning": partitioning,
             "lookups": {name: lookup.version(self._context) for name, lookup in self._lookups.items()},
         }
+        if "screening" in self._work:
+            basis["letters"] = self._work["screening"]["deadLettersPath"]
         position = _stored(transaction.snapshot, _POSITION)
         since = position["version"] if position.get("basis") == basis else None
         if since == source.version:

@@ -42,6 +42,11 @@ class Snapshot:
         return str(self.scala.metadata().id())
 
     @property
+    def identity(self) -> str:
+        """Differs whenever the rows may."""
+        return f"{self.table_id}@{self.version}"
+
+    @property
     def schema(self) -> StructType:
         return StructType.fromJson(json.loads(self.scala.metadata().schemaString()))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from weir_runtime.columns import stored_columns
+from weir_runtime.columns import declared_columns
 from weir_runtime.context import Context
 from weir_runtime.errors import JobError, first_sentences
 from weir_runtime.observer import Observer
@@ -29,10 +29,10 @@ def run_suite(context: Context, work: SuiteWork, observer: Observer) -> dict[str
         raise JobError(f"the table '{table['id']}' does not exist yet; run the job that writes it")
 
     def evaluate() -> tuple[list[Check], int]:
-        rows = snapshot.read(stored_columns(table)[: len(table["columns"])])
+        rows = snapshot.read(declared_columns(table))
         return expect(rows, work["checks"]), rows.count()
 
-    return judge_once(context, work, observer, [f"{snapshot.table_id}@{snapshot.version}"], evaluate)
+    return judge_once(context, work, observer, [snapshot.identity], evaluate)
 
 
 def expect(rows: DataFrame, expectations: Mapping[str, Expectation]) -> list[Check]:

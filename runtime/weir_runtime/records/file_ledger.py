@@ -19,6 +19,8 @@ class Entry:
     # Of the job's code and settings when it read the file.
     recipe: str
     generation: int
+    # When this content first came, under whatever name. Moving an old file must not make it the newest.
+    arrived_millis: int
     reason: str | None = None
     message: str | None = None
     # Whether some version of the file has been loaded.
@@ -40,10 +42,11 @@ class FileLedger:
         files = {name: Entry(**entry) for name, entry in stored.pop("files", {}).items()}
         return FileLedger(**stored, files=files)
 
-    def former_names(self, digests: Mapping[str, str], present: Container[str]) -> list[str]:
-        """Of the files that have gone, those whose content has come back under one of these names."""
-        arrived = {digest for name, digest in digests.items() if name not in self.files}
-        return [name for name, entry in self.files.items() if name not in present and entry.digest in arrived]
+    def predecessors(self, digests: Mapping[str, str], present: Container[str]) -> dict[str, str]:
+        """For each of these files whose content is known, the name that it had: its own, or one that has gone."""
+        gone = {entry.digest: name for name, entry in self.files.items() if name not in present}
+        same = {name: name for name, entry in self.files.items() if digests.get(name) == entry.digest}
+        return {name: gone[digest] for name, digest in digests.items() if digest in gone} | same
 
     def to_json(self) -> str:
         return json.dumps({"formatVersion": FORMAT_VERSION, **asdict(self)})

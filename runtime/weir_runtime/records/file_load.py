@@ -17,7 +17,7 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from weir_runtime.columns import PROBLEM
+from weir_runtime.columns import ORIGIN, PROBLEM
 from weir_runtime.context import Context
 from weir_runtime.errors import JobError, TryAgain
 from weir_runtime.lake.transaction import Transaction
@@ -54,21 +54,19 @@ class FileLoad:
         code = {key: work.get(key) for key in ("source", "transform", "rules", "sink")}
         self._recipe = hashlib.sha256(json.dumps([code, context.spec.code_files()]).encode()).hexdigest()[:12]
         self._counts, self._reasons = add(), Counter[str]()
-        self._loaded: list[str] = []
+        self._loaded: set[str] = set()
+        self._judged: set[str] = set()
         self._replaced_rows = 0
 
     def run(self) -> dict[str, object]:
         context, job = self._context, self._context.spec.id
         retrying(job, partial(self._sink.open, context))
         retrying(job, partial(dead_letters.ensure_dead_letters, self._letters, job))
-        files, due = self._await_files()
-        batches, present = list(_batches(due)), {file.name for file in files}
-        for batch in batches:
-            retrying(job, partial(self._load, batch, present, is_last=batch is batches[-1]))
-        ledger, due_names = self._ledger(), {file.name for file in due}
+        files = retrying(job, self._load_what_is_due)
+        ledger = self._ledger()
         refused = [
             {"file": file.name, "reason": entry.reason, "message": entry.message, "keepsRows": entry.was_loaded}
-            | {"isNew": file.name in due_names}
+            | {"isNew": file.name in self._judged}
             for file in files
             if (entry := ledger.files.get(file.name)) and entry.reason
         ]
@@ -87,6 +85,14 @@ class FileLoad:
             },
         }
 
+    def _load_what_is_due(self) -> list[StoredFile]:
+        """Returns all the files that are there."""
+        files, due = self._await_files()
+        batches, present = list(_batches(due)), {file.name for file in files}
+        for batch in batches:
+            self._load(batch, present, is_last=batch is batches[-1])
+        return files
+
     def _ledger(self) -> FileLedger:
         return FileLedger.of(self._sink.lake_table(self._context).snapshot())
 
@@ -94,9 +100,11 @@ class FileLoad:
         waiting, started = self._source.waiting if self._context.spec.awaits_input else None, time.monotonic()
         while True:
             files = self._source.files(self._context)
-            due = self._due(files)
+            entries = self._ledger().files
+            due = self._due(files, entries)
+            has_news = any(file.name not in entries or entries[file.name].stamp != file.stamp for file in due)
             newest = max((file.modifiedMillis / 1000 for file in files), default=0)
-            if due or waiting is None or time.time() - newest <= waiting["everySeconds"]:
+            if has_news or waiting is None or time.time() - newest <= waiting["everySeconds"]:
                 return files, due
             if time.monotonic() - started >= waiting["limitSeconds"]:
                 raise JobError(
@@ -106,9 +114,8 @@ class FileLoad:
             log(self._context.spec.id, "INFO", "waiting for a file")
             time.sleep(POLL_SECONDS)
 
-    def _due(self, files: list[StoredFile]) -> dict[StoredFile, str | None]:
+    def _due(self, files: list[StoredFile], entries: dict[str, Entry]) -> dict[StoredFile, str | None]:
         """The files to look at, each with the digest at which it may be left as it is."""
-        entries = self._ledger().files
         due: dict[StoredFile, str | None] = {}
         for file in files:
             entry = entries.get(file.name)
@@ -134,21 +141,20 @@ class FileLoad:
         fit = [file.name for file, verdict in verdicts.items() if verdict.records is not None]
         refused = {file: verdict for file, verdict in verdicts.items() if verdict.reason}
 
-        renamed = ledger.former_names(
-            {file.name: verdict.digest for file, verdict in verdicts.items() if file.name in fit}, present
-        )
+        digests = {file.name: verdict.digest for file, verdict in verdicts.items() if verdict.records is not None}
+        former = ledger.predecessors(digests, present)
+        arrivals = {name: ledger.files[earlier].arrived_millis for name, earlier in former.items()}
+        records, replaced = _arrived_at(records, arrivals), sorted({*fit, *former.values()})
 
         of_a_file = (F.col("stage") == _FILE_STAGE) & F.col("source").isin([file.name for file in refused])
-        letters.delete(F.col("source").isin(fit + renamed) | of_a_file)
+        letters.delete(F.col("source").isin(replaced) | of_a_file)
         if refused:
             letters.add(self._stamped(_refusal_letters(context, refused), ledger))
-        counts, reasons, removed = self._stage(records, fit + renamed, rows, letters, ledger) if fit else (add(), {}, 0)
+        counts, reasons, removed = self._stage(records, replaced, rows, letters, ledger) if fit else (add(), {}, 0)
         now = {file.name: file.stamp for file in self._source.files(context)}
         changed = [file.name for file in due if now.get(file.name) != file.stamp]
         if changed or counts["read"] != sum(verdict.records or 0 for verdict in found):
-            raise JobError(
-                f"{', '.join(changed) or 'a file'} changed while it was read, so it is not loaded; run again"
-            )
+            raise TryAgain(f"{', '.join(changed) or 'a file'} changed while it was read")
 
         ledger.totals = add(ledger.totals, counts)
         # A later batch may yet find a file that has gone under a new name.
@@ -157,7 +163,9 @@ class FileLoad:
             {row.source for row in letters.added_rows().select("source").distinct().collect()} if reasons else set()
         )
         for file, verdict in verdicts.items():
-            ledger.files[file.name] = self._entry(file, verdict, ledger.files.get(file.name), file.name in troubled)
+            dated = replace(file, modifiedMillis=arrivals.get(file.name, file.modifiedMillis))
+            earlier = ledger.files.get(file.name)
+            ledger.files[file.name] = self._entry(dated, verdict, earlier, file.name in troubled)
         note = json.dumps({"job": context.spec.id, "batch": ledger.batch, "files": fit, "counts": counts})
         # Storing makes the commit fail if another driver of this job has got in between.
         letters.store(DOMAIN, json.dumps({"batch": ledger.batch}))
@@ -167,7 +175,8 @@ class FileLoad:
 
         self._counts = add(self._counts, counts)
         self._reasons.update(reasons)
-        self._loaded += fit
+        self._loaded |= set(fit)
+        self._judged |= {file.name for file in due}
         self._replaced_rows += removed
         self._observer.committed(Committed(ledger.batch, counts, reasons, None), time.monotonic() - started)
 
@@ -195,7 +204,7 @@ class FileLoad:
         if earlier is not None and verdict.records is None and verdict.reason is None:
             return replace(earlier, stamp=file.stamp)
         was_loaded = verdict.records is not None or (earlier is not None and earlier.was_loaded)
-        read_with = (self._recipe, self._work["generation"])
+        read_with = (self._recipe, self._work["generation"], file.modifiedMillis)
         return Entry(file.stamp, verdict.digest, *read_with, verdict.reason, verdict.message, was_loaded, has_letters)
 
 
@@ -210,6 +219,15 @@ def _batches(due: dict[StoredFile, str | None]) -> Iterator[dict[StoredFile, str
         size += file.bytes
     if batch:
         yield batch
+
+
+def _arrived_at(records: DataFrame, millis: dict[str, int]) -> DataFrame:
+    """With other times of arrival for some files."""
+    if not millis:
+        return records
+    known = F.try_element_at(F.from_json(F.lit(json.dumps(millis)), "map<string,bigint>"), F.col(ORIGIN)["source"])
+    arrived_at = F.coalesce(F.timestamp_millis(known), F.col(ORIGIN)["arrived_at"])
+    return records.withColumn(ORIGIN, F.col(ORIGIN).withField("arrived_at", arrived_at))
 
 
 def _refusal_letters(context: Context, refused: dict[StoredFile, Verdict]) -> DataFrame:

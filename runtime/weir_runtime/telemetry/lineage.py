@@ -43,6 +43,9 @@ class Lineage:
         self._record("START", {}, {})
 
     def completed(self, report: Report) -> None:
+        inputs = self._spec.lineage["inputs"] if self._spec.lineage else []
+        if self._spec.is_repeat and not any(_rows(dataset, report) for dataset in inputs):
+            return
         self._record("COMPLETE", report, {})
 
     @contextmanager
@@ -76,6 +79,9 @@ class Lineage:
                 "outputs": [self._dataset(one, "output", report) for one in lineage["outputs"]],
             }
             self._events.append(json.dumps(event) + "\n")
+            # Most repeats find nothing to do, and would each leave a file.
+            if kind == "START" and spec.is_repeat:
+                return
             Folder(self._context.spark, f"{spec.artifacts}/{lineage['path']}").write(self._file, "".join(self._events))
 
     def _dataset(self, dataset: Dataset, side: str, report: Report) -> dict[str, object]:
@@ -105,6 +111,8 @@ class Lineage:
 
 def _rows(dataset: Dataset, report: Report) -> object:
     counts, role = report.get("counts"), dataset["role"]
+    if report["type"] == "checks" and not report["isNew"]:
+        return 0
     if report["type"] == "replay":
         return report["rows"].get("written", 0) if role == "output" else None
     if report["type"] == "export":

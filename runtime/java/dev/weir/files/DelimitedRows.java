@@ -19,6 +19,8 @@ final class DelimitedRows implements Rows {
   private Charset charset;
   private Problem problem;
   private long paddedLead;
+  private long reachingLead;
+  private long fillingLead;
   private long utf8Rows;
   private long otherRows;
 
@@ -44,10 +46,10 @@ final class DelimitedRows implements Rows {
       if (problem != null) return true;
       int filled = cells.filledCount();
       if (filled == 0 || repeatsHeader(filled)) continue;
-      boolean isPadded = cells.count() > header.width();
-      paddedLead += isPadded ? 1 : -1;
-      // Even an empty cell too many may mean that a separator within a value has pushed the others along.
-      if (filled > header.width() || (isPadded && habits != null && !habits.padsRows())) {
+      paddedLead += cells.count() > header.width() ? 1 : -1;
+      reachingLead += cells.count() >= header.width() ? 1 : -1;
+      fillingLead += filled > header.names().size() ? 1 : -1;
+      if (filled > header.width() || (habits != null && isPushedAlong(filled))) {
         problem = miscounted("too_many_cells", cells.count(), "; quote a cell that holds the separator");
       } else if (cells.count() < neededCells) problem = miscounted("too_few_cells", cells.count(), "");
       else if (!window.isAscii(0, cells.length())) checkEncoding();
@@ -57,8 +59,8 @@ final class DelimitedRows implements Rows {
   }
 
   /** By the rows so far. One damaged row does not make a file another encoding's. */
-  Habits habits() {
-    return new Habits(utf8Rows >= otherRows, paddedLead > 0);
+  Habits habits(boolean isMarked) {
+    return new Habits(utf8Rows >= otherRows || isMarked, paddedLead > 0, reachingLead > 0, fillingLead > 0);
   }
 
   @Override
@@ -92,6 +94,16 @@ final class DelimitedRows implements Rows {
     window.close();
   }
 
+  /** Whether the row has a cell more than its like, as it would if a value held the separator. */
+  private boolean isPushedAlong(int filled) {
+    if (cells.count() > header.width() && !habits.padsRows()) return true;
+    int named = header.names().size();
+    if (filled <= named || habits.fillsUnnamed()) return false;
+    // A remark beside the table is words. Digits there are more likely the rest of a number.
+    String beside = cells.text(named, charset);
+    return !habits.reachesUnnamed() || (!beside.isEmpty() && Text.isDigit(beside.charAt(0)));
+  }
+
   private boolean has(int position) {
     return position >= 0 && position < cells.count();
   }
@@ -103,7 +115,7 @@ final class DelimitedRows implements Rows {
   }
 
   private Problem miscounted(String reason, int count, String remedy) {
-    return new Problem(reason, "the row has " + count + (count == 1 ? " cell" : " cells") + " and the header " + header.width() + remedy);
+    return new Problem(reason, "the row has " + count + (count == 1 ? " cell" : " cells") + " and the header names " + header.names().size() + remedy);
   }
 
   private void checkEncoding() {

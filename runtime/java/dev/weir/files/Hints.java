@@ -13,8 +13,9 @@ final class Hints {
   private boolean hasOtherMarks;
   private boolean isAdorned;
   private boolean endsInZero;
-  /** Of the numbers without any mark: whether some are below 1,000, and whether some are not. */
+  /** Of the numbers without any mark: whether some are below 1,000, in the hundreds, or beyond. */
   private boolean hasSmall;
+  private boolean hasHundreds;
   private boolean hasLarge;
 
   private final BitSet firstParts = new BitSet();
@@ -25,9 +26,10 @@ final class Hints {
   void hearNumber(String cell, Readings readings) {
     if (readings.first() == null || readings.second() == null) return;
     if (readings.first().equals(readings.second())) {
-      boolean isSmall = readings.first().replace("-", "").length() <= 3;
-      hasSmall |= isSmall;
-      hasLarge |= !isSmall && cell.endsWith(readings.first());
+      int digits = readings.first().replace("-", "").length();
+      hasSmall |= digits <= 3 && !readings.first().equals("0");
+      hasHundreds |= digits == 3;
+      hasLarge |= digits > 3 && cell.endsWith(readings.first());
       return;
     }
     hearOpen(cell, ',');
@@ -71,7 +73,7 @@ final class Hints {
     // With three places on some numbers and none on the others, as in 899 and 1,249.
     boolean looksGrouped = isNarrow && hasSmall && !hasLarge;
     if (hasPoints && isOfAProgram && !isAdorned) return looksGrouped && endsInZero ? null : Boolean.TRUE;
-    if (looksGrouped) return hasOtherMarks;
+    if (looksGrouped && hasHundreds) return hasOtherMarks;
     return hasOtherMarks && isOfAProgram && isNarrow ? Boolean.TRUE : null;
   }
 

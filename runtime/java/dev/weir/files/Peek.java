@@ -77,6 +77,7 @@ public final class Peek {
       Convention convention = new Convention(true, false);
       String undecided = null;
       try {
+        new Declaration(List.of(column), null, null).positionsIn(headers, true);
         convention = heard.of(at, Survey.isOfAProgram(layout));
       } catch (Refusal refusal) {
         undecided = refusal.getMessage();
@@ -120,7 +121,7 @@ public final class Peek {
         }
       }
     }
-    return TypeGuess.typesOf(guesses);
+    return TypeGuess.typesOf(guesses, decimalMark);
   }
 
   private Declaration declared(List<String> types) {

@@ -55,8 +55,7 @@ record Survey(StoredFile file, Layout layout, Habits habits, List<Convention> co
   }
 
   static Habits habitsOf(Layout layout, Rows all) {
-    Habits seen = all instanceof DelimitedRows delimited ? delimited.habits() : new Habits(true, false);
-    return new Habits(seen.isUtf8() || layout.wrapping().markBytes() > 0, seen.padsRows());
+    return all instanceof DelimitedRows rows ? rows.habits(layout.wrapping().markBytes() > 0) : Habits.OF_OTHER_FORMATS;
   }
 
   long records() {

@@ -45,17 +45,20 @@ final class TypeGuess {
     }
   }
 
-  /** A column that leaves its decimal mark open goes by the others. */
-  static List<String> typesOf(List<TypeGuess> columns) {
+  /** A column that leaves its decimal mark open goes by the others, and then by the setting. */
+  static List<String> typesOf(List<TypeGuess> columns, String decimalMark) {
     long forPoint = columns.stream().mapToLong(column -> column.marks.forFirst).sum();
     long forComma = columns.stream().mapToLong(column -> column.marks.forSecond).sum();
-    return columns.stream().map(column -> column.type(forComma > forPoint)).toList();
+    String usual = forPoint == forComma ? decimalMark : forPoint > forComma ? "point" : "comma";
+    return columns.stream().map(column -> column.type(usual)).toList();
   }
 
-  private String type(boolean othersHaveCommas) {
+  private String type(String usualMark) {
     if (isMost(truths)) return "boolean";
     if (isMost(days)) return hasTimes ? "timestamp" : "date";
-    int mark = (marks.hasEvidence() ? marks.forSecond > marks.forFirst : othersHaveCommas) ? 1 : 0;
+    // While nothing decides, a type with the places keeps the question open.
+    boolean mayBeComma = usualMark == null ? places[1] > places[0] : usualMark.equals("comma");
+    int mark = (marks.hasEvidence() ? marks.forSecond > marks.forFirst : mayBeComma) ? 1 : 0;
     if (!isMost(numbers) || hasCodes) return "string";
     if (places[mark] == 0) return wholeDigits[mark] <= MAX_DIGITS ? "bigint" : "string";
     int scale = Math.max(2, places[mark]);
