@@ -89,6 +89,11 @@ export class S3Gate {
     this.#policies = policies;
   }
 
+  /** After a policy has changed. */
+  forgetVerdicts(): void {
+    this.#verdicts.clear();
+  }
+
   async listen(): Promise<string> {
     this.#server.keepAliveTimeout = 0;
     await once(this.#server.listen(0, '127.0.0.1'), 'listening');

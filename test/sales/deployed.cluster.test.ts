@@ -152,6 +152,7 @@ test(
       'locked.csv is not loaded: the job may not read it',
     );
     stage.policies.set(role, policy);
+    stage.gate.forgetVerdicts();
     expect(await succeeds('load_sales', { executors: 0 })).toContain('"loaded": 1');
   },
   LONG,

@@ -20,7 +20,7 @@ final class DelimitedRows implements Rows {
   private Problem problem;
   private long paddedLead;
   private long reachingLead;
-  private long fillingLead;
+  private long digitsLead;
   private long utf8Rows;
   private long otherRows;
 
@@ -48,7 +48,7 @@ final class DelimitedRows implements Rows {
       if (filled == 0 || repeatsHeader(filled)) continue;
       paddedLead += cells.count() > header.width() ? 1 : -1;
       reachingLead += cells.count() >= header.width() ? 1 : -1;
-      fillingLead += filled > header.names().size() ? 1 : -1;
+      digitsLead += hasDigitsBeside(filled) ? 1 : -1;
       if (filled > header.width() || (habits != null && isPushedAlong(filled))) {
         problem = miscounted("too_many_cells", cells.count(), "; quote a cell that holds the separator");
       } else if (cells.count() < neededCells) problem = miscounted("too_few_cells", cells.count(), "");
@@ -60,7 +60,7 @@ final class DelimitedRows implements Rows {
 
   /** By the rows so far. One damaged row does not make a file another encoding's. */
   Habits habits(boolean isMarked) {
-    return new Habits(utf8Rows >= otherRows || isMarked, paddedLead > 0, reachingLead > 0, fillingLead > 0);
+    return new Habits(utf8Rows >= otherRows || isMarked, paddedLead > 0, reachingLead > 0, digitsLead > 0);
   }
 
   @Override
@@ -97,11 +97,14 @@ final class DelimitedRows implements Rows {
   /** Whether the row has a cell more than its like, as it would if a value held the separator. */
   private boolean isPushedAlong(int filled) {
     if (cells.count() > header.width() && !habits.padsRows()) return true;
-    int named = header.names().size();
-    if (filled <= named || habits.fillsUnnamed()) return false;
-    // A remark beside the table is words. Digits there are more likely the rest of a number.
-    String beside = cells.text(named, charset);
-    return !habits.reachesUnnamed() || (!beside.isEmpty() && Text.isDigit(beside.charAt(0)));
+    if (filled <= header.names().size()) return false;
+    return !habits.reachesUnnamed() || (hasDigitsBeside(filled) && !habits.hasDigitsBeside());
+  }
+
+  /** A remark beside the table is words. Digits there are the rest of a number, unless most rows have some. */
+  private boolean hasDigitsBeside(int filled) {
+    String beside = filled > header.names().size() ? cells.text(header.names().size(), charset) : "";
+    return !beside.isEmpty() && Text.isDigit(beside.charAt(0));
   }
 
   private boolean has(int position) {
