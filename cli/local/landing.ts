@@ -33,7 +33,7 @@ export function landedInWords({ source, name, files, copied }: LandedInput): str
   return `${name}: ${counted(files.length, 'file')} for ${source}, ${grouped(copied)} new or changed`;
 }
 
-/** A file is known by its whole path, so that `march/sales.csv` does not replace `april/sales.csv`. */
+/** A file is known by its whole path, so that `march/a.csv` does not replace `april/a.csv`. */
 function nameOf(path: string): string {
   const within = relative(realpathSync(projectRoot()), path);
   const parts = (within.split(sep)[0] === '..' ? path : within).split(sep).filter(Boolean);

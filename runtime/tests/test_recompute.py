@@ -63,7 +63,7 @@ def test_only_what_changed_is_read_and_compaction_is_no_change(lab):
         file.write_bytes(b"unreadable")
     sell(lab, (ago(2), "b", 20))
 
-    assert lab.run(job) == {"type": "recompute", "partitions": 1, "rows": 1, "full": False, "reconciled": []}
+    assert lab.run(job) == {"type": "recompute", "partitions": 1, "read": 2, "rows": 1, "full": False, "reconciled": []}
     assert lab.rows(TOTALS, "day", "total") == [(ago(2), 22), (ago(1), 11)]
 
 
