@@ -27,7 +27,7 @@ let logs = '';
 beforeAll(async () => {
   localRun = weir(['run', 'clickstream', '--input', `events=${join(folder, 'events.jsonl')}`, '--data', local]);
   expect(await weir(['synth', '--env', 'dev', '--out', join(folder, 'dev')])).toMatchObject({ code: 0 });
-  stage = new Stage(join(folder, 'dev'), folder);
+  stage = new Stage(join(folder, 'dev'), folder, 'clickstream');
   await stage.start();
   await stage.ask(
     'send',

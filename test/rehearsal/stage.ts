@@ -41,11 +41,12 @@ export class Stage {
   #s3!: string;
   #endpoint!: string;
 
-  constructor(synthesized: string, folder: string) {
+  /** Objects are found by name alone, so it plays one pipeline. */
+  constructor(synthesized: string, folder: string, pipeline = '') {
     this.#folder = folder;
     this.plan = JSON.parse(readFileSync(join(synthesized, 'plan.json'), 'utf8'));
     this.resources = JSON.parse(readFileSync(join(synthesized, 'aws.json'), 'utf8'));
-    this.objects = globSync(join(synthesized, 'manifests/pipelines/**/*.yaml'))
+    this.objects = globSync(join(synthesized, 'manifests/pipelines', pipeline, '**/*.yaml'))
       .flatMap((file) => parseAllDocuments(readFileSync(file, 'utf8')).map((document) => document.toJS()))
       .flatMap((object) => [object, ...embeddedObjects(object)]);
   }

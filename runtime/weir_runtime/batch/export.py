@@ -10,7 +10,7 @@ from pathlib import Path
 from pyspark.sql import Column, Row
 from pyspark.sql import functions as F
 
-from weir_runtime.columns import quoted, declared_columns
+from weir_runtime.columns import declared_columns, quoted
 from weir_runtime.context import Context
 from weir_runtime.lake.files import Folder
 from weir_runtime.lake.table import Snapshot
