@@ -13,8 +13,6 @@ import { Toolbox } from '../tools/install.ts';
 import { compareRows, type Difference, type Row } from './compare.ts';
 import type { LoadedCase } from './load.ts';
 
-export const REJECTS = 'rejects';
-
 const REJECT_COLUMNS: readonly Column[] = [
   { name: 'job', type: 'string' },
   { name: 'reason', type: 'string' },
@@ -76,7 +74,7 @@ async function differencesIn(data: string, { selection, expectedTables, tables, 
       rows: compareRows(columns, expected, found.get(viewOf(name)) ?? []),
     })),
     {
-      of: REJECTS,
+      of: 'rejects',
       rows: compareRows(
         REJECT_COLUMNS,
         rejects.map((reject) => ({ ...reject })),

@@ -164,3 +164,8 @@ export async function connect(
     `the context '${cluster.context}' is a cluster ${holds}, and ${environment.name} is ${wanted}; pass --context, or run ${update}`,
   );
 }
+
+/** Whether the server was away or busy, so that asking again may help. */
+export function isPassing(error: unknown): error is ClusterError {
+  return error instanceof ClusterError && (error.status ?? 500) >= 429;
+}

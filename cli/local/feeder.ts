@@ -1,14 +1,12 @@
 // Drives runtime/weir_local/feed.py, which creates the topics and sends each input exactly once.
-import { createReadStream, createWriteStream } from 'node:fs';
 import { join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import type { TopicPlan } from '../../plan/plan.ts';
 import { counted, grouped, progress } from '../output.ts';
 import { shownPath } from '../paths.ts';
 import { logTail } from '../tools/child.ts';
 import type { DataFolder } from './data-folder.ts';
 import { Helper } from './helper.ts';
-import type { TopicInput } from './inputs.ts';
+import { savePipe, type TopicInput } from './inputs.ts';
 
 const PROGRESS_EVERY_MS = 3000;
 /** Well over what a job accepts, so that one oversized line becomes a dead letter and does not hold up its file. */
@@ -43,7 +41,7 @@ export async function staged(input: TopicInput, index: number, data: DataFolder)
   }
   if (!input.isPipe) return { ...common, path: input.path };
   const path = join(data.scratch('inputs'), `${index}.piped`);
-  await pipeline(input.path === '/dev/stdin' ? process.stdin : createReadStream(input.path), createWriteStream(path));
+  await savePipe(input.path, path);
   return { ...common, path };
 }
 

@@ -1,5 +1,6 @@
 // What a run gives to its topics and file sources: the paths of `--input`, or else samples.
-import { accessSync, constants, statSync } from 'node:fs';
+import { accessSync, constants, createReadStream, createWriteStream, statSync } from 'node:fs';
+import { pipeline as pipe } from 'node:stream/promises';
 import { useOneOf } from '../../constructs/wording.ts';
 import type { Blueprint } from '../../plan/blueprint.ts';
 import type { FileSourcePlan, Program, TopicPlan } from '../../plan/plan.ts';
@@ -54,6 +55,10 @@ function givenInput(option: string, { pipeline, topics, fileSources }: Selection
   // A child has other descriptors than this process, whatever they lead to.
   const isPipe = !stats.isFile() || /^\/(dev\/(fd|stdin)|proc\/)/.test(path);
   return { ...target, name, path, bytes: stats.size, isPipe };
+}
+
+export function savePipe(path: string, file: string): Promise<void> {
+  return pipe(path === '/dev/stdin' ? process.stdin : createReadStream(path), createWriteStream(file));
 }
 
 export function chooseInputs(

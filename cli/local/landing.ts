@@ -1,6 +1,6 @@
 // Puts a run's files into their source's folder, as a sender puts them into the bucket.
 import { createHash } from 'node:crypto';
-import { constants, createReadStream, createWriteStream, existsSync, mkdirSync } from 'node:fs';
+import { constants, createReadStream, existsSync, mkdirSync } from 'node:fs';
 import { realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { access, copyFile } from 'node:fs/promises';
 import { dirname, join, relative, sep } from 'node:path';
@@ -12,7 +12,7 @@ import { logTail } from '../tools/child.ts';
 import type { DataFolder } from './data-folder.ts';
 import { filesBelow } from './files-below.ts';
 import { Helper } from './helper.ts';
-import type { FilesInput } from './inputs.ts';
+import { type FilesInput, savePipe } from './inputs.ts';
 
 /** The runtime's limit. */
 const MAX_FILES = 50_000;
@@ -86,7 +86,7 @@ async function contents(input: FilesInput, data: DataFolder, python: string, lan
     return new Map([[`samples/${input.day}`, made]]);
   }
   if (input.isPipe) {
-    await pipeline(input.path === '/dev/stdin' ? process.stdin : createReadStream(input.path), createWriteStream(made));
+    await savePipe(input.path, made);
     return new Map([[`piped/${(await digestOf(made)).slice(0, 16)}`, made]]);
   }
   const path = realpathSync(input.path);

@@ -5,15 +5,14 @@ import type { KubernetesObject } from '../../plan/blueprint.ts';
 import { WeirError } from '../../plan/errors.ts';
 import { objectName } from '../../plan/names.ts';
 import { byId, type PipelinePlan, type Plan } from '../../plan/plan.ts';
-import { type Cluster, ClusterError, connect } from '../cluster/client.ts';
+import { type Cluster, connect, isPassing } from '../cluster/client.ts';
 import { KINDS, type StoredObject } from '../cluster/kinds.ts';
-import { EXIT } from '../errors.ts';
 import { Interruption } from '../local/interruption.ts';
 import { aligned, printJson, printProblem, printResult, progress } from '../output.ts';
 import { type Backfill, backfillErrand, type BackfillOptions, newBackfillId } from './backfill.ts';
 import { BACKFILL_ID, backfillWorkflow, type DatedStep } from './backfill-workflow.ts';
 import { deployedJob } from './deployed.ts';
-import { folderFor } from './errand.ts';
+import { EXIT_CODES, folderFor } from './errand.ts';
 
 const POLL_MS = 2000;
 const PATIENCE_MS = 5 * 60_000;
@@ -116,7 +115,7 @@ async function follow(run: Run, backfill: Backfill, interrupted: Promise<unknown
       if (workflow === undefined) throw new WeirError(`${run.name} was deleted before it ended; run the command again`);
       if (workflow.status?.phase) heardAt = Date.now();
     } catch (error) {
-      if (!(error instanceof ClusterError && (error.status ?? 500) >= 429)) throw error;
+      if (!isPassing(error)) throw error;
       trouble = error.message;
     }
     const phases = phasesOf(backfill, run.name, workflow);
@@ -149,5 +148,5 @@ export async function backfillInCluster(plan: Plan, backfill: Backfill, options:
     printProblem(`${run.name} failed: ${message}. See \`argo get ${place}\`; the same command goes on from here`);
   if (status === 'interrupted')
     progress(`The workflow goes on. The same command follows it, and \`argo stop ${place}\` ends it`);
-  return { finished: EXIT.fine, failed: EXIT.failed, interrupted: EXIT.interrupted }[status];
+  return EXIT_CODES[status];
 }

@@ -33,6 +33,8 @@ export type OnReport = (job: JobPlan, report: unknown) => void;
 
 export type Ending = 'finished' | 'interrupted';
 
+export const EXIT_CODES = { finished: EXIT.fine, failed: EXIT.failed, interrupted: EXIT.interrupted };
+
 /** The job's folder with the errand's work in its spec. */
 export function folderFor(errand: Errand, files: Readonly<Record<string, string>>): Record<string, string> {
   const spec = JSON.parse(files[SPEC_FILE] ?? '') as JobSpec;
@@ -80,5 +82,5 @@ export async function runErrands<Report>(
   if (options.format === 'json') printJson({ formatVersion: 1, environment: plan.environment.name, ...ending, jobs });
   else if (jobs.length > 0) printResult(inWords(jobs));
   if (ending.error !== undefined) printProblem(ending.error);
-  return { finished: EXIT.fine, failed: EXIT.failed, interrupted: EXIT.interrupted }[ending.status];
+  return EXIT_CODES[ending.status];
 }

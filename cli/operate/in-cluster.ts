@@ -6,7 +6,7 @@ import { parsedJson, textAt } from '../../plan/checks/fields.ts';
 import { WeirError } from '../../plan/errors.ts';
 import { objectName } from '../../plan/names.ts';
 import { byId, type Plan } from '../../plan/plan.ts';
-import { type Cluster, ClusterError, connect } from '../cluster/client.ts';
+import { type Cluster, ClusterError, connect, isPassing } from '../cluster/client.ts';
 import { KINDS } from '../cluster/kinds.ts';
 import type { ClusterOptions } from '../cluster/options.ts';
 import { Interruption } from '../local/interruption.ts';
@@ -73,8 +73,7 @@ async function ended({ cluster, namespace, name }: Run, signal: AbortSignal): Pr
       if (state !== '') heardAt = Date.now();
       shown = state;
     } catch (error) {
-      const isPassing = error instanceof ClusterError && (error.status ?? 500) >= 429;
-      if (!isPassing) throw error;
+      if (!isPassing(error)) throw error;
       trouble = error.message;
     }
     if (Date.now() - heardAt > PATIENCE_MS) {

@@ -9,6 +9,7 @@ from pathlib import Path
 from pyspark.sql import SparkSession
 
 from weir_runtime.errors import JobError
+from weir_runtime.spec import files_in
 
 # Spark holds one file of each name for the whole application, and a local run has many jobs in one.
 _shipped: set[str] = set()
@@ -16,8 +17,7 @@ _shipped: set[str] = set()
 
 @contextmanager
 def importable(spark: SparkSession, folder: Path) -> Iterator[None]:
-    # A mounted ConfigMap keeps its own affairs in entries that start with a dot.
-    files = [file for file in sorted(folder.iterdir()) if file.is_file() and not file.name.startswith(".")]
+    files = files_in(folder)
     modules = [file.stem for file in files if file.suffix == ".py"]
     for module in modules:
         if module in sys.stdlib_module_names or module in sys.modules:

@@ -248,9 +248,13 @@ class Spec:
     is_repeat: bool = False
 
     def code_files(self) -> dict[str, str]:
-        """A mounted ConfigMap keeps its own affairs in entries that start with a dot."""
-        own = [file for file in sorted(self.folder.iterdir()) if file.is_file() and not file.name.startswith(".")]
-        return {file.name: file.read_text(encoding="utf-8") for file in own if file.name != "spec.json"}
+        own = [file for file in files_in(self.folder) if file.name != "spec.json"]
+        return {file.name: file.read_text(encoding="utf-8") for file in own}
+
+
+def files_in(folder: Path) -> list[Path]:
+    """A mounted ConfigMap keeps its own affairs in entries that start with a dot."""
+    return [file for file in sorted(folder.iterdir()) if file.is_file() and not file.name.startswith(".")]
 
 
 def load_spec(folder: Path) -> Spec:

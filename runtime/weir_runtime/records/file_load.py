@@ -138,11 +138,10 @@ class FileLoad:
         ledger.batch += 1
         found, records = self._source.read(context, due)
         verdicts = dict(zip(due, found, strict=True))
-        fit = [file.name for file, verdict in verdicts.items() if verdict.records is not None]
         refused = {file: verdict for file, verdict in verdicts.items() if verdict.reason}
 
         digests = {file.name: verdict.digest for file, verdict in verdicts.items() if verdict.records is not None}
-        former = ledger.predecessors(digests, present)
+        fit, former = list(digests), ledger.predecessors(digests, present)
         arrivals = {name: ledger.files[earlier].arrived_millis for name, earlier in former.items()}
         records, replaced = _arrived_at(records, arrivals), sorted({*fit, *former.values()})
 
